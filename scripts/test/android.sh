@@ -11,7 +11,7 @@ generate_bindings
 mkdir -p "$ANDROID_BUILD"
 {
   cross_clippy aarch64-linux-android
-  arm64_test -p talkaround-wire -p talkaround-core -p talkaround-media --lib --tests
+  arm64_test -p talkaround-wire -p talkaround-core -p talkaround-mesh -p talkaround-mcptt -p talkaround-media --lib --tests
 } >"$ANDROID_BUILD/cross.log" 2>&1 &
 cross=$! status=0
 android_maven test "$@" || status=$?

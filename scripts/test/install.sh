@@ -6,7 +6,7 @@ need_commands git:git
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export CARGO_TARGET_DIR=$TARGET CARGO_INCREMENTAL=0
-quick=(--config=profile.dev.package.talkaround-{core,media,sim,wire}.opt-level=0)
+quick=(--config=profile.dev.package.talkaround-{core,mcptt,media,mesh,sim,wire}.opt-level=0)
 
 install_from() {
   cargo install --quiet --locked --debug "${quick[@]}" --force --root "$scratch" "$@"

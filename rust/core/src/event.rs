@@ -22,7 +22,7 @@ pub enum Event {
     Overridden { by: String, call_type: CallType },
     /// The talker whom I waited for lost a floor merge. I am asking the winner.
     QueueReset,
-    /// The list of seconds changed.
+    /// The queue changed.
     QueueChanged { users: Vec<String> },
     /// My burst will be cut off.
     LimitWarning { remaining: Duration },

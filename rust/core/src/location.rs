@@ -13,7 +13,8 @@ impl Location {
             && self.altitude_m.is_none_or(f32::is_finite)
     }
 
-    pub(crate) fn to_wire(self) -> Result<proto::Location, CommandError> {
+    /// Fails for a place that is not on Earth.
+    pub fn to_wire(self) -> Result<proto::Location, CommandError> {
         if !self.is_on_earth() {
             return Err(CommandError::InvalidArgument(
                 "a location needs a latitude from -90 to 90, a longitude from -180 to 180, and a \
@@ -26,7 +27,8 @@ impl Location {
         Ok(proto::Location { latitude: units(latitude), longitude: units(longitude), altitude_m })
     }
 
-    pub(crate) fn from_wire(wire: proto::Location) -> Option<Self> {
+    /// `None` for a place that is not on Earth.
+    pub fn from_wire(wire: proto::Location) -> Option<Self> {
         let degrees = |units: i32| f64::from(units) / UNITS_PER_DEGREE;
         let (latitude, longitude) = (degrees(wire.latitude), degrees(wire.longitude));
         Some(Self { latitude, longitude, altitude_m: wire.altitude_m }).filter(|l| l.is_on_earth())

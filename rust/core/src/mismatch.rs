@@ -17,7 +17,7 @@ const MAX_SENDERS: usize = 32;
 const QUIET: Duration = millis(60_000);
 
 /// Keeps the user from being told the same thing over and over.
-pub(crate) struct Notices<K>(BTreeMap<K, Instant>);
+pub struct Notices<K>(BTreeMap<K, Instant>);
 
 impl<K> Default for Notices<K> {
     fn default() -> Self {
@@ -26,6 +26,7 @@ impl<K> Default for Notices<K> {
 }
 
 impl<K: Ord> Notices<K> {
+    /// Records `notice`, and returns whether to tell the user.
     pub fn is_news(&mut self, notice: K, now: Instant) -> bool {
         self.0.insert(notice, now).is_none_or(|last| now - last > QUIET)
     }

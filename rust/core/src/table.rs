@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::Instant;
 
 /// Drops the entry that was used longest ago, if `table` holds `limit` entries.
-pub(crate) fn make_room<K: Ord + Clone, V>(
+pub fn make_room<K: Ord + Clone, V>(
     table: &mut BTreeMap<K, V>,
     limit: usize,
     last_used: impl Fn(&V) -> Instant,

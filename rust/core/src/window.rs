@@ -9,7 +9,7 @@ const LONGEST_REORDERING: Duration = millis(3000);
 
 /// The newest number and the 127 before it. Anything older counts as seen.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Window {
+pub struct Window {
     newest: u64,
     /// Bit `n` is the number `newest - n`.
     seen: u128,
@@ -21,10 +21,12 @@ impl Window {
         Self { newest: first, seen: 0 }
     }
 
+    /// The highest number so far.
     pub fn newest(&self) -> u64 {
         self.newest
     }
 
+    /// Whether `number` has been seen, or is too old to tell.
     pub fn contains(&self, number: u64) -> bool {
         self.newest.checked_sub(number).is_some_and(|age| age >= 128 || self.seen >> age & 1 == 1)
     }
@@ -45,7 +47,7 @@ impl Window {
 }
 
 /// Takes each of a sender's counters once, and none that was held back.
-pub(crate) struct Counters {
+pub struct Counters {
     window: Window,
     /// Counters below this are refused.
     oldest: u64,
@@ -65,14 +67,17 @@ impl Counters {
         Self { window: Window { newest, seen: u128::MAX }, ..Self::new(newest, now) }
     }
 
+    /// The highest counter so far.
     pub fn newest(&self) -> u64 {
         self.window.newest()
     }
 
+    /// When a counter was last accepted.
     pub fn last_heard(&self) -> Instant {
         self.last_heard
     }
 
+    /// Returns whether `counter` is new and timely.
     pub fn accept(&mut self, counter: u64, now: Instant) -> bool {
         let newest = self.window.newest();
         if now - self.last_heard > LONGEST_REORDERING {

@@ -7,6 +7,7 @@ mod engine;
 mod error;
 mod event;
 mod link;
+mod mode;
 mod voice;
 
 pub use engine::{Engine, EngineConfig, GroupId, MAX_GROUPS, MAX_LINKS};

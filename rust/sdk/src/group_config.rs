@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use talkaround_core::config::{self, Key, RequireAck, normalise_name};
-use talkaround_core::mcptt::{self, Encoding};
 use talkaround_wire::envelope::derive;
+use talkaround_wire::mcptt::sdp::Encoding;
 
 use crate::{Convert, RadioError};
 
@@ -146,7 +146,7 @@ fn describe_3gpp(group: &config::GroupConfig) -> Vec<(&'static str, String)> {
     };
     let mut lines = vec![
         ("protection", protection.into()),
-        ("address", mcptt::description(group).address.to_string()),
+        ("address", talkaround_mcptt::description(group).address.to_string()),
         ("audio port", settings.audio_port.to_string()),
         ("floor port", settings.floor_port.to_string()),
         ("codec", codec.into()),

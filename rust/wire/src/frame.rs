@@ -96,7 +96,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::proto::{Message, message::Body};
+    use crate::proto::Message;
+    use crate::proto::message::Body;
     use crate::{Protobuf, envelope};
 
     #[test]

@@ -7,7 +7,9 @@
 use aes_gcm::{AeadInOut, KeyInit};
 
 use crate::envelope::{COUNTER_LIMIT, Cipher, TAG_LEN, nonce};
-use crate::proto::{Message, Sealed, message::Body, sealed::Kind};
+use crate::proto::message::Body;
+use crate::proto::sealed::Kind;
+use crate::proto::{Message, Sealed};
 use crate::{Protobuf, WireError};
 
 /// The most bytes that sealing adds to a voice message, the `flood` flag included.

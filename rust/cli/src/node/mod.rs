@@ -5,7 +5,7 @@ mod command;
 mod pcap;
 mod pipes;
 mod report;
-mod session;
+mod runner;
 
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
@@ -20,7 +20,7 @@ use self::button::Button;
 pub use self::command::COMMANDS;
 use self::pcap::Capture;
 use self::report::Report;
-use self::session::Session;
+use self::runner::Runner;
 use crate::identity::User;
 use crate::network::Network;
 use crate::record::Recorder;
@@ -59,7 +59,7 @@ pub struct Options {
     network: Network,
 }
 
-/// Whatever the session waits for.
+/// Whatever the runner waits for.
 enum Input {
     Line(String),
     EndOfLines,
@@ -99,7 +99,7 @@ pub fn run(options: &Options) -> Result<()> {
 
     let report = Report { json: options.json };
     report.ready(&options.user.name, &radio, &groups[0], &links);
-    Session::new(radio, groups, links, button, recorder, report).run(&inbox);
+    Runner::new(radio, groups, links, button, recorder, report).run(&inbox);
     capture.into_iter().for_each(Capture::finish);
     Ok(())
 }

@@ -1,17 +1,16 @@
 //! `talkaround talk`: a handset in the terminal.
 
+mod console;
 mod keys;
 mod model;
 mod screen;
-mod session;
 mod sound;
 mod stderr;
 mod view;
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
@@ -19,10 +18,10 @@ use clap::Args;
 use ratatui::crossterm::event::Event as TerminalEvent;
 use talkaround::{Event, Radio};
 
+use self::console::Console;
 use self::keys::Keys;
 use self::model::Model;
 use self::screen::Screen;
-use self::session::Session;
 use crate::identity::User;
 use crate::network::Network;
 
@@ -43,7 +42,7 @@ pub struct Options {
     network: Network,
 }
 
-/// Whatever the session waits for.
+/// Whatever the console waits for.
 enum Input {
     /// With the time that it was read, which tells a held key from a tapped one.
     Terminal(TerminalEvent, Instant),
@@ -77,7 +76,7 @@ pub fn run(options: &Options) -> Result<()> {
     let outcome = Screen::open(inputs).and_then(|mut screen| {
         let keys = Keys::new(screen.reports_release);
         let model = Model::new(&options.user.name, &group.id());
-        Session { radio: &radio, group, links, keys, model }.run(&mut screen, &inbox)
+        Console { radio: &radio, group, links, keys, model }.run(&mut screen, &inbox)
     });
     // With nobody reading, a full inbox would hold up the goodbye.
     drop(inbox);

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use talkaround_wire::frame::MAX_HOPS;
 use zeroize::Zeroizing;
 
-use super::mcptt::{self, McpttTable};
+use super::mcptt::table::{self, McpttTable};
 use super::values::{Name, Seconds, Within};
 use super::{
     ConfigError, GroupConfig, Hear, Key, MAX_MEMBERS, MAX_QUEUE, Member, Mode, NameError,
@@ -91,7 +91,7 @@ impl GroupTable {
             members: members(self.member)?,
             ..base
         };
-        mcptt::apply(config, self.protection, self.mcptt)
+        table::apply(config, self.protection, self.mcptt)
     }
 }
 

@@ -47,7 +47,8 @@ impl Identity {
         PublicKey(self.0.verifying_key())
     }
 
-    pub(crate) fn sign(&self, text: &[u8]) -> [u8; 64] {
+    /// The Ed25519 signature of `text`.
+    pub fn sign(&self, text: &[u8]) -> [u8; 64] {
         self.0.sign(text).to_bytes()
     }
 }
@@ -58,7 +59,8 @@ impl PublicKey {
         VerifyingKey::from_bytes(bytes).ok().filter(|key| !key.is_weak()).map(Self)
     }
 
-    pub(crate) fn has_signed(&self, text: &[u8], signature: &[u8; 64]) -> bool {
+    /// Whether `signature` is this key's, over `text`.
+    pub fn has_signed(&self, text: &[u8], signature: &[u8; 64]) -> bool {
         self.0.verify_strict(text, &Signature::from_bytes(signature)).is_ok()
     }
 }

@@ -4,7 +4,7 @@ mod file;
 mod identity;
 mod key;
 mod link;
-mod mcptt;
+pub mod mcptt;
 mod name;
 mod rotation;
 mod text;
@@ -16,8 +16,7 @@ pub use file::{GroupTable, new_group_file};
 pub use identity::{Identity, PublicKey};
 pub use key::Key;
 pub use link::group_link;
-pub(crate) use name::is_control;
-pub use name::{MAX_NAME_BYTES, NameError, normalise_name};
+pub use name::{MAX_NAME_BYTES, NameError, is_control, normalise_name};
 pub use rotation::{retire_key, rotate_key};
 pub use text::{ConfigError, MAX_FILE_BYTES, decode_text, is_word, nearest, parse_toml};
 
@@ -25,7 +24,7 @@ use crate::{CallType, DenyReason, Rank};
 
 /// The most members that a group file lists, and that a node keeps track of.
 pub const MAX_MEMBERS: usize = 512;
-/// The longest list of seconds.
+/// The longest queue.
 pub const MAX_QUEUE: usize = 64;
 
 /// Everything that the members of a group agree on.
@@ -70,7 +69,7 @@ pub struct GroupConfig {
     /// Members who differ from the default.
     pub members: Vec<Member>,
     /// What only `3gpp` mode has.
-    pub mcptt: crate::mcptt::Settings,
+    pub mcptt: mcptt::Settings,
 }
 
 /// Which protocol a group speaks.
@@ -177,7 +176,7 @@ impl GroupConfig {
             inactivity: Duration::from_secs(60),
             scan_priority: 0,
             members: Vec::new(),
-            mcptt: crate::mcptt::Settings::default(),
+            mcptt: mcptt::Settings::default(),
         }
     }
 

@@ -36,7 +36,7 @@ pub fn normalise_name(name: &str) -> Result<String, NameError> {
 }
 
 /// Whether `c` could move a cursor or reorder the text around it.
-pub(crate) fn is_control(c: char) -> bool {
+pub fn is_control(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 

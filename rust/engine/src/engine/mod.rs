@@ -137,8 +137,7 @@ impl Engine {
         let (id, scan_priority) = (config.id.clone(), config.scan_priority);
         let user = self.config.user.clone();
         let (identity, utc) = (self.config.identity.as_ref(), self.config.utc_at_origin);
-        let protocol =
-            talkaround_core::join(config.clone(), user, identity, utc, &mut *self.random)?;
+        let protocol = crate::mode::join(config.clone(), user, identity, utc, &mut *self.random)?;
         self.mismatches.join(&config);
         let group = GroupId(self.next_group);
         self.next_group += 1;

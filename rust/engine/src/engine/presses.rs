@@ -9,7 +9,7 @@ use talkaround_media::{Conditions, Reception};
 
 use super::{Engine, Group, GroupId};
 use crate::link::Link;
-use crate::voice::{Step, Talk};
+use crate::voice::{Need, Talk};
 use crate::{EngineError, Event};
 
 /// Presses that can wait for the tail of an earlier one, that one included. An emergency may be one more.
@@ -145,18 +145,18 @@ impl Engine {
             }
             match talk.poll(now) {
                 None => break,
-                Some(Step::GoAhead) => self.announce(group, talkaround_core::Event::Granted),
-                Some(Step::Send(voice)) => {
+                Some(Need::GoAhead) => self.announce(group, talkaround_core::Event::Granted),
+                Some(Need::Send(voice)) => {
                     self.step(group, now, |protocol, cx| protocol.send_voice(voice, cx));
                 }
-                Some(Step::Fault(fault)) => {
+                Some(Need::Fault(fault)) => {
                     self.events.push_back(Event::MicrophoneFault(group, fault));
                 }
-                Some(Step::Release(frames)) => {
+                Some(Need::Release(frames)) => {
                     self.step(group, now, |protocol, _| protocol.end_voice(frames));
                     self.release(group, now);
                 }
-                Some(Step::Withdraw) => self.withdraw(0, now),
+                Some(Need::Withdraw) => self.withdraw(0, now),
             }
         }
         let talking = self.presses.front().filter(|talk| talk.has_floor());

@@ -7,7 +7,7 @@ mod tap;
 use std::time::Duration;
 
 pub(crate) use listen::Listen;
-pub(crate) use talk::{Step, Talk};
+pub(crate) use talk::{Need, Talk};
 use talkaround_core::Codec;
 use talkaround_media::Format;
 

@@ -46,7 +46,7 @@ enum Phase {
 }
 
 /// What a press needs of its group next.
-pub(crate) enum Step {
+pub(crate) enum Need {
     /// Tell the user of a grant that waited for the microphone.
     GoAhead,
     Send(Voice),
@@ -138,7 +138,7 @@ impl Talk {
         Ok(())
     }
 
-    /// Whether the grant is to be kept from the user until [`Step::GoAhead`].
+    /// Whether the grant is to be kept from the user until [`Need::GoAhead`].
     pub fn owes_go_ahead(&self) -> bool {
         self.owes_go_ahead
     }
@@ -178,15 +178,15 @@ impl Talk {
         }
     }
 
-    pub fn poll(&mut self, now: Instant) -> Option<Step> {
+    pub fn poll(&mut self, now: Instant) -> Option<Need> {
         if self.settling_until.is_some_and(|until| until <= now) {
             self.set_microphone_ready(true, now);
         }
         match self.phase {
-            Phase::Queued if self.let_go => return Some(Step::Withdraw),
+            Phase::Queued if self.let_go => return Some(Need::Withdraw),
             Phase::Asking if self.let_go => {
                 let until = *self.asking_until.get_or_insert(now + LONGEST_UNANSWERED);
-                return (until <= now).then_some(Step::Withdraw);
+                return (until <= now).then_some(Need::Withdraw);
             }
             Phase::Talking => {}
             _ => return None,
@@ -194,23 +194,23 @@ impl Talk {
         let settling = self.settling_until.is_some();
         if self.owes_go_ahead && (!settling || self.let_go) {
             self.owes_go_ahead = false;
-            return Some(Step::GoAhead);
+            return Some(Need::GoAhead);
         }
         let mut frames = 0;
         if let Some(sender) = &mut self.sender {
             if let Some(packet) = sender.poll_packet(now.since_origin()) {
                 let (count, payload, silence) = (packet.count, packet.payload, packet.silence);
-                return Some(Step::Send(Voice { count, payload, silence }));
+                return Some(Need::Send(Voice { count, payload, silence }));
             }
             match sender.finished() {
                 Some(total) => frames = total,
                 None if settling => return None,
-                None => return sender.poll_fault(now.since_origin()).map(Step::Fault),
+                None => return sender.poll_fault(now.since_origin()).map(Need::Fault),
             }
         }
         self.phase = Phase::Releasing;
         self.sender = None;
-        Some(Step::Release(frames))
+        Some(Need::Release(frames))
     }
 
     pub fn deadline(&self) -> Option<Instant> {

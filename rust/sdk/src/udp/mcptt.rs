@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use socket2::SockRef;
-use talkaround_core::mcptt::port;
+use talkaround_mcptt::port;
 use talkaround_wire::mcptt::monp::{Message, Private};
 use talkaround_wire::mcptt::sdp::Description;
 use talkaround_wire::mcptt::{Kind, MONP_PORT};

@@ -35,7 +35,9 @@ fn controllers(world: &mut World) -> Vec<Node> {
     let since = world.now();
     world.run_for(millis(1100));
     let is_setup = |packet: &&talkaround_sim::Transmission| {
-        use talkaround_wire::proto::{Call, call::Step, message::Body};
+        use talkaround_wire::proto::Call;
+        use talkaround_wire::proto::call::Step;
+        use talkaround_wire::proto::message::Body;
         !packet.is_relayed()
             && matches!(packet.body(), Some(Body::Call(Call { step: Some(Step::Setup(_)) })))
     };
@@ -229,7 +231,9 @@ fn a_roster_too_long_for_one_frame_arrives_in_pages() {
 
 #[test]
 fn a_long_roster_is_kept_up_to_date_by_its_changes_alone() {
-    use talkaround_wire::proto::{Call, call::Step, message::Body};
+    use talkaround_wire::proto::Call;
+    use talkaround_wire::proto::call::Step;
+    use talkaround_wire::proto::message::Body;
     let mut world = World::with_group(1, Channel::Reference, group(Mode::Controlled));
     let nodes = world.add_many(40);
     let (near, far) = (&nodes[..20], &nodes[19..]);

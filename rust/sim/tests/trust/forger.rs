@@ -3,7 +3,8 @@
 use talkaround_sim::{GroupConfig, Node, Transmission, World, millis};
 use talkaround_wire::envelope::{GroupSecret, Sealer, Session};
 use talkaround_wire::frame::{Frame, Scope};
-use talkaround_wire::proto::{Message, message::Body};
+use talkaround_wire::proto::Message;
+use talkaround_wire::proto::message::Body;
 use talkaround_wire::{NodeId, Protobuf};
 
 pub struct Forger {

@@ -6,7 +6,8 @@ use talkaround_core::{CallKind, Location};
 use talkaround_sim::{CallType, Event, Net, millis};
 use talkaround_wire::envelope::derive;
 use talkaround_wire::private::CallCipher;
-use talkaround_wire::proto::{Invite, Message, Progress, message::Body};
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{Invite, Message, Progress};
 use talkaround_wire::{NodeId, Protobuf};
 use x25519_dalek::{PublicKey, StaticSecret};
 

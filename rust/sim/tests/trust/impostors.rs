@@ -3,9 +3,8 @@
 use talkaround_core::{CallKind, MismatchKind};
 use talkaround_sim::{Command, Event, Floor, millis};
 use talkaround_wire::NodeId;
-use talkaround_wire::proto::{
-    AlertCancel, Claim, Collide, InviteReply, Message, Request, Second, message::Body,
-};
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{AlertCancel, Claim, Collide, InviteReply, Message, Request, Second};
 
 use crate::forger::{Forger, is_voice, number, said};
 use crate::*;

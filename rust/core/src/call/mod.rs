@@ -1,9 +1,0 @@
-//! The calls of the `mesh` and `controlled` modes. docs/calls.md gives the rules.
-
-mod alert;
-mod broadcast;
-mod private;
-
-pub(crate) use alert::Alerts;
-pub(crate) use broadcast::Broadcasts;
-pub(crate) use private::PrivateCalls;

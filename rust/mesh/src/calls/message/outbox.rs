@@ -1,0 +1,152 @@
+//! Repeats this user's messages until those who are reachable have sent receipts.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use talkaround_core::config::MAX_MEMBERS;
+use talkaround_core::{CommandError, Event, Instant, MAX_MESSAGE_BYTES, NodeId, millis};
+use talkaround_wire::proto::Data;
+use talkaround_wire::proto::message::Body;
+
+use super::{MAX_UNDER_WAY, receipt_spread};
+use crate::context::{Reach, Received, Step};
+use crate::presence::Members;
+
+const LIFETIME: Duration = millis(30_000);
+const LONGEST_GAP: Duration = millis(1500);
+/// With the longest message and names, this many still fit a frame.
+const MAX_AWAITED: usize = 128;
+
+#[derive(Default)]
+pub(crate) struct Outbox {
+    next_serial: u32,
+    sent: VecDeque<Sent>,
+}
+
+struct Sent {
+    id: u32,
+    data: Data,
+    confirmed_by: BTreeSet<String>,
+    copies: u32,
+    repeat_at: Instant,
+    until: Instant,
+}
+
+impl Outbox {
+    pub fn send(
+        &mut self,
+        id: u32,
+        to: Option<String>,
+        data: Vec<u8>,
+        members: &Members,
+        step: &mut Step,
+    ) -> Result<(), CommandError> {
+        if data.len() > MAX_MESSAGE_BYTES {
+            let length = data.len();
+            return Err(CommandError::InvalidArgument(format!(
+                "the message has {length} bytes, and the limit is {MAX_MESSAGE_BYTES}"
+            )));
+        }
+        let to = to.map(|user| step.other_user(&user)).transpose()?.unwrap_or_default();
+        let serial = self.next_serial;
+        if let Some(oldest) = self.sent.front()
+            && serial.wrapping_sub(oldest.data.serial) as usize >= MAX_UNDER_WAY
+        {
+            if oldest.is_awaited(members) {
+                return Err(CommandError::WrongState("too many messages are waiting for receipts"));
+            }
+            self.sent.pop_front();
+        }
+        self.next_serial = serial.wrapping_add(1);
+        let data = Data { serial, user: step.me.user.clone(), to, data, awaited: Vec::new() };
+        let (confirmed_by, until) = (BTreeSet::new(), step.now + LIFETIME);
+        self.sent.push_back(Sent { id, data, confirmed_by, copies: 0, repeat_at: step.now, until });
+        self.tick(members, step);
+        Ok(())
+    }
+
+    pub fn receive(&mut self, received: Received, step: &mut Step) {
+        let Some(Body::Receipt(receipt)) = &received.message.body else { return };
+        if receipt.sender != step.me.node.0 {
+            return;
+        }
+        let Some(user) = step.introduce(received.origin, &receipt.user) else { return };
+        for sent in self.sent.iter_mut().filter(|s| receipt.serials.contains(&s.data.serial)) {
+            if sent.is_for(&user)
+                && sent.confirmed_by.len() < MAX_MEMBERS
+                && sent.confirmed_by.insert(user.clone())
+            {
+                step.emit(Event::MessageDelivered { id: sent.id, user: user.clone() });
+            }
+        }
+    }
+
+    pub fn leave(&mut self, step: &mut Step) {
+        self.sent.drain(..).for_each(|sent| sent.give_up(step));
+    }
+
+    pub fn tick(&mut self, members: &Members, step: &mut Step) {
+        while let Some(sent) = self.sent.pop_front_if(|sent| sent.until <= step.now) {
+            sent.give_up(step);
+        }
+        let now = step.now;
+        for sent in self.sent.iter_mut().filter(|sent| sent.repeat_at <= now) {
+            sent.repeat(members, step);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.sent.iter().map(|sent| sent.repeat_at.min(sent.until)).min()
+    }
+}
+
+/// Chooses the way for a message that has been sent `copies` times. The first copy takes the
+/// cheapest, and every third one the surest.
+fn transmit(data: Data, copies: u32, awaited: &[NodeId], step: &mut Step) {
+    match (copies, awaited) {
+        (0, &[node]) if !data.to.is_empty() => step.send(Reach::Node(node), Body::Data(data)),
+        // Repeats do without the controller, since it may be what was lost.
+        (0, _) => step.send(Reach::Controller, Body::Data(data)),
+        _ => step.send_to_group(Body::Data(data), copies % 3 == 2),
+    }
+}
+
+impl Sent {
+    fn is_for(&self, user: &str) -> bool {
+        self.data.to.is_empty() || self.data.to == user
+    }
+
+    fn awaited(&self, members: &Members) -> impl Iterator<Item = NodeId> {
+        let lacks = |user: &str| self.is_for(user) && !self.confirmed_by.contains(user);
+        members.users().filter(move |(_, user)| lacks(user)).map(|(node, _)| node)
+    }
+
+    fn is_awaited(&self, members: &Members) -> bool {
+        self.confirmed_by.is_empty() || self.awaited(members).next().is_some()
+    }
+
+    /// It keeps looking after the last receipt, since another member may come into reach.
+    fn repeat(&mut self, members: &Members, step: &mut Step) {
+        if !self.is_awaited(members) {
+            self.repeat_at = step.now + LONGEST_GAP;
+            return;
+        }
+        let awaited: Vec<_> = self.awaited(members).take(MAX_AWAITED).collect();
+        let mut data = self.data.clone();
+        if data.to.is_empty() && !self.confirmed_by.is_empty() {
+            data.awaited = awaited.iter().map(|node| node.0).collect();
+        }
+        transmit(data, self.copies, &awaited, step);
+        let round_trip = millis(200) + step.me.timing.far * 8;
+        let gap = (round_trip * (1 << self.copies.min(4))).min(LONGEST_GAP);
+        self.repeat_at =
+            step.now + receipt_spread(members.len(), step) + gap + step.jitter(gap / 4);
+        self.copies += 1;
+    }
+
+    fn give_up(self, step: &mut Step) {
+        if self.confirmed_by.is_empty() {
+            step.emit(Event::MessageFailed { id: self.id });
+        }
+    }
+}

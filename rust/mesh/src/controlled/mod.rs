@@ -1,0 +1,337 @@
+//! The `controlled` mode: the caller keeps a roster, decides the floor and forwards the speech.
+//! docs/controlled.md gives the rules.
+//!
+//! [`ControlledFloor`] routes between the call's [`Membership`], the controller's [`Arbiter`], this
+//! user's [`Participant`] and the listener's machines that it shares with `mesh`.
+
+mod arbiter;
+mod controller;
+mod member;
+mod membership;
+mod participant;
+mod publisher;
+mod repeater;
+mod roster;
+
+use arbiter::Arbiter;
+use membership::Membership;
+use participant::{FloorState, Participant};
+use talkaround_core::{
+    BurstId, CallType, CommandError, DenyReason, Event, Instant, NodeId, Reception, Voice,
+    earliest, millis,
+};
+use talkaround_wire::proto::call::{self, Arbitration};
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{Call, Message};
+
+use crate::context::{Holder, Reach, Received, Step, Token};
+use crate::floor::acks::Acks;
+use crate::floor::bursts::{Bursts, Ending};
+use crate::floor::claim::Claim;
+use crate::floor::queue::{Queue, ShownQueue};
+
+#[derive(Default)]
+pub(crate) struct ControlledFloor {
+    membership: Membership,
+    /// The call to which the machines below belong.
+    call: Option<Holder>,
+    arbiter: Option<Arbiter>,
+    inactive_at: Option<Instant>,
+    floor: FloorState,
+    participant: Participant,
+    bursts: Bursts,
+    acks: Acks,
+    shown_queue: ShownQueue,
+}
+
+fn message(call: Token, call_step: call::Step) -> Message {
+    let body = Some(Body::Call(Call { step: Some(call_step) }));
+    Message { floor: call.0, body, ..Message::default() }
+}
+
+fn broadcast(call: Token, call_step: call::Step, step: &mut Step) {
+    step.outbox.push((Reach::Group, message(call, call_step)));
+}
+
+impl ControlledFloor {
+    pub fn controller(&self) -> Option<NodeId> {
+        self.call.map(|call| call.node)
+    }
+
+    pub fn call(&mut self, step: &mut Step) {
+        self.membership.enter(step);
+        self.advance(step);
+    }
+
+    pub fn answer(&mut self, step: &mut Step) -> Result<(), CommandError> {
+        self.membership.answer(step).inspect(|()| self.advance(step))
+    }
+
+    pub fn hang_up(&mut self, step: &mut Step) -> Result<(), CommandError> {
+        self.membership.hang_up(step).inspect(|()| self.advance(step))
+    }
+
+    pub fn leave(&mut self, step: &mut Step) {
+        self.release(step);
+        self.membership.leave(step);
+        self.advance(step);
+    }
+
+    pub fn press(&mut self, call_type: CallType, step: &mut Step) {
+        match step.me.config.rank(&step.me.user, call_type) {
+            Ok(rank) => {
+                self.participant.press(rank, step);
+                self.call(step);
+            }
+            // The press that is under way goes on at its own rank.
+            Err(_) if self.pressed().is_some() => {}
+            Err(reason) => step.emit(Event::Denied { reason }),
+        }
+    }
+
+    pub fn release(&mut self, step: &mut Step) {
+        self.participant.release(step);
+        self.advance(step);
+    }
+
+    pub fn pressed(&self) -> Option<CallType> {
+        self.participant.pressed()
+    }
+
+    pub fn interrupt(&mut self, reason: DenyReason, revoked: Event, step: &mut Step) {
+        self.participant.interrupt(reason, revoked, step);
+        self.advance(step);
+    }
+
+    pub fn send_voice(&mut self, voice: Voice, step: &mut Step) {
+        if let (Some(arbiter), Some(own)) = (&mut self.arbiter, self.participant.own_claim()) {
+            arbiter.admit(own.holder, step);
+        }
+        if self.membership.has_lost_controller(step.now) {
+            self.participant.bypass_controller();
+        }
+        self.participant.send_voice(voice, step);
+    }
+
+    pub fn end_voice(&mut self, frames: u32) {
+        self.participant.end_voice(frames);
+    }
+
+    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+        self.acks.set_reception(burst, reception);
+    }
+
+    /// Whether the controller forwards a member's message. Speech gets the rank it was granted.
+    pub fn admit(&mut self, origin: NodeId, message: &mut Message, step: &Step) -> bool {
+        let Some(arbiter) = &mut self.arbiter else { return false };
+        if let Some(Body::Voice(_) | Body::Silence(_) | Body::Talking(_)) = message.body {
+            let holder = Holder { token: Token(message.floor), node: origin };
+            let Some(rank) = arbiter.admit(holder, step) else { return false };
+            message.rank = rank.to_wire();
+        }
+        true
+    }
+
+    pub fn receive(&mut self, received: Received, step: &mut Step) {
+        let sender = Holder::of(received);
+        let Some(body) = &received.message.body else { return };
+        match body {
+            Body::Call(Call { step: Some(message) }) => {
+                self.membership.receive(received, message, step);
+                if let (call::Step::Arbitration(state), true) = (message, self.call == Some(sender))
+                {
+                    self.on_arbitration(state, step);
+                }
+            }
+            Body::Voice(payload) | Body::Silence(payload) => {
+                self.on_burst_packet(received, step);
+                let (count, silence) = (received.message.count, matches!(body, Body::Silence(_)));
+                self.bursts.play(sender, Voice { count, payload: payload.clone(), silence }, step);
+            }
+            Body::Talking(talking) => {
+                step.directory.learn(sender.node, &talking.user, step.now);
+                self.on_burst_packet(received, step);
+                if talking.wants_acks {
+                    self.acks.wanted(sender, step);
+                }
+            }
+            Body::Ack(ack) => {
+                step.directory.learn(sender.node, &ack.user, step.now);
+                let talker = Holder { node: NodeId(ack.talker), ..sender };
+                if talker.node != step.me.node {
+                    return self.acks.overheard(talker, ack, step.now);
+                }
+                self.participant.audience.ack(sender.node, talker.token, ack, step);
+                if ack.wants_name {
+                    self.participant.introduce(step);
+                }
+            }
+            Body::Release(_) => {
+                self.bursts.end(sender, Ending::Released { frames: received.message.count }, step);
+                self.arbitrate(sender.node, received.message, step);
+            }
+            Body::Request(_) | Body::Cancel(_) => {
+                self.arbitrate(sender.node, received.message, step)
+            }
+            _ => return,
+        }
+        self.advance(step);
+    }
+
+    fn on_burst_packet(&mut self, received: Received, step: &mut Step) {
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.admit(Holder::of(received), step);
+        }
+        if self.membership.is_listening(step)
+            && let Some(claim) = Claim::of(received, step)
+            && self.bursts.heard(claim, received.hops, step)
+        {
+            let id = self.bursts.get(claim.holder).and_then(|burst| burst.id);
+            self.acks.heard(claim.holder, id, received.link, step);
+            self.bursts.choose(self.participant.own_claim(), step);
+        }
+    }
+
+    /// Gives the arbiter a Request, a Release or a Cancel, this user's own included.
+    fn arbitrate(&mut self, from: NodeId, message: &Message, step: &mut Step) {
+        let (Some(arbiter), Some(call)) = (&mut self.arbiter, self.call) else { return };
+        let holder = Holder { token: Token(message.floor), node: from };
+        match &message.body {
+            Some(Body::Request(request)) if request.target == call.token.0 => {
+                step.directory.learn(from, &request.user, step.now);
+                arbiter.request(
+                    holder,
+                    talkaround_core::Rank::from_wire(message.rank),
+                    request.waited_ms,
+                    step,
+                );
+            }
+            Some(Body::Release(_) | Body::Cancel(_)) => arbiter.finish(holder, None, step),
+            _ => {}
+        }
+    }
+
+    fn on_arbitration(&mut self, state: &Arbitration, step: &mut Step) {
+        if state.version < self.floor.version {
+            return;
+        }
+        let mut talkers = Vec::new();
+        for talker in state.talkers.iter().take(2) {
+            let Some(claim) = &talker.claim else { continue };
+            step.directory.learn(NodeId(claim.node), &claim.user, step.now);
+            talkers.extend(Claim::named_by(claim, step));
+            if let Some(remaining) = talker.remaining_ms {
+                self.bursts.set_remaining(Holder::named_by(claim), millis(remaining.into()), step);
+            }
+        }
+        for revoked in self
+            .floor
+            .talkers
+            .iter()
+            .filter(|old| state.verdicts.iter().any(|v| v.ticket == old.holder.token.0))
+        {
+            self.bursts.end(revoked.holder, Ending::Presumed, step);
+        }
+        // An emergency reaches those who have not answered, or have left.
+        let is_new = |claim: &Claim| {
+            self.floor
+                .talkers
+                .iter()
+                .all(|old| (old.holder, old.rank) != (claim.holder, claim.rank))
+        };
+        if talkers.iter().any(|claim| claim.rank.call_type == CallType::Emergency && is_new(claim))
+        {
+            self.membership.enter(step);
+        }
+        let queue = Queue::from_wire(&state.seconds, step.now);
+        self.floor = FloorState { version: state.version, talkers, queue };
+        self.participant.follow(&self.floor, &state.verdicts, step);
+        if self.membership.is_in() {
+            self.shown_queue.show(&self.floor.queue, step);
+        }
+    }
+
+    pub fn tick(&mut self, step: &mut Step) {
+        self.bursts.tick(step);
+        if step.is_due(self.inactive_at) {
+            self.membership.time_out(step);
+        }
+        // Longer than it takes to replace a lost controller, which is the other reason for silence.
+        if self.participant.unanswered_for(step.now) > step.me.timing.patience()
+            && !self.membership.break_away(step)
+            && self.participant.unanswered_for(step.now) > millis(4000)
+        {
+            self.participant.abort(step);
+        }
+        self.advance(step);
+    }
+
+    fn advance(&mut self, step: &mut Step) {
+        self.membership.advance(step);
+        self.follow_membership(step);
+        // The controller's own press takes a second round to hear its answer.
+        for _ in 0..2 {
+            self.participant.advance(self.call.map_or(Token(0), |call| call.token), step);
+            for message in std::mem::take(&mut self.participant.requests) {
+                match self.call {
+                    Some(call) if call.node == step.me.node => {
+                        self.arbitrate(call.node, &message, step)
+                    }
+                    // A Release reaches the controller on its way to the listeners.
+                    Some(_) if matches!(message.body, Some(Body::Release(_))) => {}
+                    Some(call) => step.insist(call.node, self.participant.unanswered(), message),
+                    None => {}
+                }
+            }
+            let state = self.arbiter.as_mut().and_then(|arbiter| arbiter.advance(step));
+            let (Some(state), Some(call)) = (state, self.call) else { break };
+            self.on_arbitration(&state, step);
+            broadcast(call.token, call::Step::Arbitration(state), step);
+        }
+        self.inactive_at = self.arbiter.as_ref().and_then(|arbiter| arbiter.inactive_at(step));
+        self.acks.tick(&self.bursts, step);
+        self.bursts.choose(self.participant.own_claim(), step);
+    }
+
+    /// Brings the floor's machines into line with the call, when that has changed.
+    fn follow_membership(&mut self, step: &mut Step) {
+        if !self.membership.is_in() {
+            self.participant.abort(step);
+        }
+        if !self.membership.is_listening(step) {
+            while let Some(top) = self.bursts.top(step.now) {
+                self.bursts.end(top.holder, Ending::Presumed, step);
+            }
+        }
+        let before = std::mem::replace(&mut self.call, self.membership.call());
+        if before == self.call {
+            return;
+        }
+        let succeeded =
+            before.filter(|before| self.call.is_some_and(|call| call.token == before.token));
+        if succeeded.is_none() {
+            self.floor = FloorState::default();
+            self.shown_queue.show(&self.floor.queue, step);
+        }
+        self.floor.version = 0;
+        self.arbiter =
+            self.call.filter(|call| call.node == step.me.node).map(|_| match succeeded {
+                Some(lost) => {
+                    Arbiter::inherit(&self.floor.talkers, self.floor.queue.clone(), lost.node, step)
+                }
+                None => Arbiter::new(step),
+            });
+        self.participant.ask_again(step.now);
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        earliest([
+            self.membership.deadline(),
+            self.arbiter.as_ref().and_then(Arbiter::deadline),
+            self.inactive_at,
+            self.participant.deadline(),
+            self.bursts.deadline(),
+            self.acks.deadline(),
+        ])
+    }
+}

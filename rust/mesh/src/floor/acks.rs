@@ -1,0 +1,168 @@
+//! A listener's Acks: at random delays, and thinned when others are sending theirs.
+
+use std::time::Duration;
+
+use talkaround_core::config::RequireAck;
+use talkaround_core::{BurstId, Instant, LinkProperties, Reception, millis};
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{Ack, Message};
+
+use super::bursts::Bursts;
+use crate::context::{Holder, Reach, Step};
+
+/// Each listener considers an Ack at one to two times this interval.
+const INTERVAL: Duration = millis(300);
+/// An Ack from anyone spares the others for this long.
+const COVERS: Duration = millis(800);
+/// However busy the channel, a listener is heard from this often.
+const LONGEST_SILENCE: Duration = millis(5000);
+/// Loss this many points above what the talker knows of is worth an Ack of its own.
+const NEWS_PERCENT: u8 = 6;
+/// Before this, a burst's own measurement says less than the last burst's.
+const SETTLING: Duration = millis(300);
+const SLOW_BIT_RATE: u32 = 256_000;
+const SMALL_MTU: usize = 512;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Acks {
+    bursts: Vec<Acking>,
+    last_reception: Reception,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Acking {
+    holder: Holder,
+    id: Option<BurstId>,
+    began: Instant,
+    next: Instant,
+    sent: Option<Instant>,
+    /// The last Ack of this burst by anyone, and the worst loss reported lately.
+    covered: Option<(Instant, u8)>,
+    wanted: bool,
+    reception: Reception,
+    link_kbit_per_s: u32,
+    link_mtu: u32,
+}
+
+/// The spread of the first Acks: room for each member, within what the talker waits.
+fn spread(step: &Step) -> Duration {
+    (step.me.timing.hop * 4 * (step.me.neighbours + 1)).min(millis(300))
+}
+
+impl Acks {
+    /// A packet of a live burst arrived on `link`.
+    pub fn heard(
+        &mut self,
+        holder: Holder,
+        id: Option<BurstId>,
+        link: LinkProperties,
+        step: &mut Step,
+    ) {
+        let nameless = step.directory.talker(holder, step.now).is_none();
+        let at =
+            self.bursts.iter().position(|acking| acking.holder == holder).unwrap_or_else(|| {
+                let delay = if nameless { Duration::ZERO } else { step.jitter(spread(step)) };
+                self.bursts.push(Acking {
+                    holder,
+                    id,
+                    began: step.now,
+                    next: step.now + delay,
+                    sent: None,
+                    covered: None,
+                    wanted: false,
+                    reception: self.last_reception,
+                    link_kbit_per_s: 0,
+                    link_mtu: 0,
+                });
+                self.bursts.len() - 1
+            });
+        let acking = &mut self.bursts[at];
+        acking.id = id;
+        acking.link_kbit_per_s =
+            if link.bit_rate < SLOW_BIT_RATE { link.bit_rate / 1000 } else { 0 };
+        acking.link_mtu = if link.mtu < SMALL_MTU { link.mtu as u32 } else { 0 };
+    }
+
+    /// The talker lacks an Ack that it needs.
+    pub fn wanted(&mut self, holder: Holder, step: &mut Step) {
+        if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder) {
+            acking.wanted = true;
+            acking.next = acking.next.min(step.now + step.jitter(spread(step)));
+        }
+    }
+
+    pub fn overheard(&mut self, holder: Holder, ack: &Ack, now: Instant) {
+        if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder) {
+            acking.cover(ack.loss_percent.min(100) as u8, now);
+        }
+    }
+
+    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+        if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.id == Some(burst)) {
+            acking.reception = reception;
+        }
+    }
+
+    pub fn tick(&mut self, bursts: &Bursts, step: &mut Step) {
+        let now = step.now;
+        self.bursts.retain_mut(|acking| {
+            if acking.next > now {
+                return true;
+            }
+            let live = bursts.get(acking.holder).is_some();
+            if now - acking.began > SETTLING {
+                self.last_reception = acking.reception;
+            }
+            let nameless = step.directory.talker(acking.holder, now).is_none();
+            // A burst too short for its first Ack still gets it: the talker waits to know.
+            if acking.sent.is_none() || live && (nameless || acking.is_worth_sending(step)) {
+                acking.send(self.last_reception, nameless, step);
+            }
+            let asking_name = nameless && now - acking.began < step.me.timing.patience();
+            let interval = if asking_name { step.me.timing.far * 4 } else { INTERVAL };
+            acking.next = now + interval + step.jitter(interval);
+            live
+        });
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.bursts.iter().map(|acking| acking.next).min()
+    }
+}
+
+impl Acking {
+    fn cover(&mut self, loss_percent: u8, now: Instant) {
+        // The worst report fades slowly, so that better listeners do not wipe it out.
+        let worst = self.covered.map_or(0, |(_, worst)| worst.saturating_sub(1));
+        self.covered = Some((now, worst.max(loss_percent)));
+    }
+
+    fn is_worth_sending(&self, step: &Step) -> bool {
+        let required = matches!(&step.me.config.require_ack, RequireAck::Members(users) if users.contains(&step.me.user));
+        let covered = self.covered.is_some_and(|(at, worst)| {
+            step.now - at < COVERS
+                && self.reception.loss_percent < worst.saturating_add(NEWS_PERCENT)
+        });
+        let overdue = self.sent.is_none_or(|sent| step.now - sent > LONGEST_SILENCE);
+        self.wanted || required || overdue || !covered
+    }
+
+    fn send(&mut self, reception: Reception, wants_name: bool, step: &mut Step) {
+        let introduce =
+            self.wanted || self.sent.is_none_or(|sent| step.now - sent > LONGEST_SILENCE);
+        let ack = Ack {
+            talker: self.holder.node.0,
+            user: if introduce { step.me.user.clone() } else { String::new() },
+            loss_percent: reception.loss_percent.into(),
+            loss_run_ms: reception.loss_run_ms.into(),
+            link_kbit_per_s: self.link_kbit_per_s,
+            link_mtu: self.link_mtu,
+            wants_name,
+        };
+        let body = Some(Body::Ack(ack));
+        let message = Message { floor: self.holder.token.0, body, ..Message::default() };
+        step.outbox.push((Reach::Node(self.holder.node), message));
+        (self.sent, self.wanted) = (Some(step.now), false);
+        self.cover(reception.loss_percent, step.now);
+    }
+}

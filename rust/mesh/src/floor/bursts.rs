@@ -1,0 +1,240 @@
+//! The bursts that this node hears: when each starts and ends, and which is played.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use talkaround_core::config::Hear;
+use talkaround_core::{BurstId, CallType, Codec, Event, Heard, Instant, Voice, millis};
+
+use super::claim::{Claim, strongest};
+use crate::context::{Holder, Step};
+
+/// A talker who is silent this long has gone. A link that stalls for a second does not end a burst.
+pub(crate) const VANISHED: Duration = millis(1300);
+/// A talker who is silent this long no longer keeps another from being played.
+const FADED: Duration = millis(450);
+/// Packets are reordered by less than this.
+const STRAGGLING: Duration = millis(200);
+const MAX_LIVE: usize = 6;
+const MAX_ENDED: usize = 16;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Bursts {
+    live: Vec<Burst>,
+    ended: VecDeque<Ended>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Burst {
+    pub claim: Claim,
+    /// `None` while the talker might be somebody who may only listen.
+    pub id: Option<BurstId>,
+    pub first_heard: Instant,
+    pub last_heard: Instant,
+    /// The relays that its last packet passed.
+    pub hops: u8,
+    identified_as: Option<CallType>,
+    audible: bool,
+    cut_off_at: Option<Instant>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Ended {
+    holder: Holder,
+    id: Option<BurstId>,
+    /// `None` if the talker ended it, and so it cannot come back.
+    presumed_at: Option<Instant>,
+}
+
+/// How a burst is known to be over.
+#[derive(Clone, Copy)]
+pub(crate) enum Ending {
+    /// Its talker said so.
+    Released { frames: u32 },
+    /// Its talker vanished, or the token has moved on.
+    Presumed,
+}
+
+impl Bursts {
+    /// Notes a talker's packet. Returns whether its burst is live.
+    pub fn heard(&mut self, claim: Claim, hops: u8, step: &mut Step) -> bool {
+        let now = step.now;
+        if self.get(claim.holder).is_none() && !self.open(claim, step) {
+            return false;
+        }
+        for burst in self.live.iter_mut().filter(|burst| burst.claim.holder == claim.holder) {
+            burst.claim.update(claim);
+            (burst.last_heard, burst.hops) = (now, hops);
+            burst.introduce(claim, step);
+        }
+        true
+    }
+
+    fn open(&mut self, claim: Claim, step: &mut Step) -> bool {
+        let now = step.now;
+        if self.is_over(claim.holder, now) {
+            return false;
+        }
+        self.ended.retain(|ended| ended.holder != claim.holder);
+
+        let Holder { token, node } = claim.holder;
+        let superseded =
+            |old: &Holder| old.node == node || old.token.same_floor(token) && old.token < token;
+        let older: Vec<_> = self.live.iter().map(|b| b.claim.holder).filter(superseded).collect();
+        older.into_iter().for_each(|holder| self.end(holder, Ending::Presumed, step));
+
+        if self.live.len() == MAX_LIVE {
+            let weakest = self.live.iter().map(|burst| burst.claim).min_by_key(|claim| claim.rank);
+            match weakest.filter(|weakest| weakest.rank < claim.rank) {
+                Some(weakest) => self.end(weakest.holder, Ending::Presumed, step),
+                None => return false,
+            }
+        }
+        self.live.push(Burst {
+            claim,
+            id: None,
+            first_heard: now,
+            last_heard: now,
+            hops: 0,
+            identified_as: None,
+            audible: true,
+            cut_off_at: None,
+        });
+        true
+    }
+
+    /// Plays speech, also that which a Release overtook.
+    pub fn play(&self, holder: Holder, voice: Voice, step: &mut Step) {
+        let ended = || self.ended.iter().find(|ended| ended.holder == holder)?.id;
+        if let Some(id) = self.get(holder).map_or_else(ended, |burst| burst.id) {
+            step.hear(id, Heard::Voice(voice));
+        }
+    }
+
+    pub fn end(&mut self, holder: Holder, ending: Ending, step: &mut Step) {
+        let (frames, presumed_at) = match ending {
+            Ending::Released { frames } => (Some(frames), None),
+            Ending::Presumed => (None, Some(step.now)),
+        };
+        if let Some(ended) = self.ended.iter_mut().find(|ended| ended.holder == holder) {
+            ended.presumed_at = ended.presumed_at.and(presumed_at);
+            return;
+        }
+        let at = self.live.iter().position(|burst| burst.claim.holder == holder);
+        let burst = at.map(|at| self.live.remove(at));
+        if let Some(Burst { id: Some(id), identified_as, claim, .. }) = burst {
+            if identified_as.is_none() {
+                identify(id, claim, step);
+            }
+            step.hear(id, Heard::Ended { frames });
+        }
+        if self.ended.len() == MAX_ENDED {
+            self.ended.pop_front();
+        }
+        self.ended.push_back(Ended { holder, id: burst.and_then(|burst| burst.id), presumed_at });
+    }
+
+    /// Applies the listener's rule for two talkers. A talker hears only those who outrank them.
+    pub fn choose(&mut self, own: Option<Claim>, step: &mut Step) {
+        let now = step.now;
+        let any_fresh = self.live.iter().any(|burst| !burst.has_faded(now));
+        let candidates = self
+            .live
+            .iter()
+            .filter(|burst| burst.id.is_some() && !(any_fresh && burst.has_faded(now)))
+            .map(|burst| burst.claim)
+            .filter(|claim| own.is_none_or(|own| claim.rank > own.rank));
+        let upper = strongest(candidates.clone());
+        let lower = strongest(candidates.filter(|claim| Some(*claim) != upper));
+        let chosen = match lower.map(|_| step.me.config.hear(&step.me.user)) {
+            None | Some(Hear::Overriding) => [upper, None],
+            Some(Hear::Overridden) => [lower, None],
+            Some(Hear::Both) => [upper, lower],
+        };
+        for burst in &mut self.live {
+            let audible = chosen.contains(&Some(burst.claim));
+            if let Some(id) = burst.id.filter(|_| burst.audible != audible) {
+                burst.audible = audible;
+                step.hear(id, Heard::Audible(audible));
+            }
+        }
+    }
+
+    /// Tells the user how long a burst can still last, at first and whenever that shrinks.
+    pub fn set_remaining(&mut self, holder: Holder, remaining: Duration, step: &mut Step) {
+        let Some(burst) = self.live.iter_mut().find(|burst| burst.claim.holder == holder) else {
+            return;
+        };
+        let cut_off_at = step.now + remaining;
+        if burst.cut_off_at.is_none_or(|known| known - cut_off_at > STRAGGLING) {
+            burst.cut_off_at = Some(cut_off_at);
+            let user = step.talker_name(holder);
+            step.emit(Event::TimeLeft { user, remaining });
+        }
+    }
+
+    pub fn get(&self, holder: Holder) -> Option<&Burst> {
+        self.live.iter().find(|burst| burst.claim.holder == holder)
+    }
+
+    /// A burst that was only presumed to have ended may come back.
+    pub fn is_over(&self, holder: Holder, now: Instant) -> bool {
+        let is_final = |ended: &Ended| ended.presumed_at.is_none_or(|at| now - at < STRAGGLING);
+        self.ended.iter().any(|ended| ended.holder == holder && is_final(ended))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Burst> + Clone {
+        self.live.iter()
+    }
+
+    /// The talkers who were heard just now.
+    pub fn fresh(&self, now: Instant) -> impl Iterator<Item = Claim> + Clone {
+        self.live.iter().filter(move |burst| !burst.has_faded(now)).map(|burst| burst.claim)
+    }
+
+    /// The talker to ask for the floor.
+    pub fn top(&self, now: Instant) -> Option<Claim> {
+        strongest(self.fresh(now)).or_else(|| strongest(self.live.iter().map(|burst| burst.claim)))
+    }
+
+    pub fn tick(&mut self, step: &mut Step) {
+        while let Some(gone) = self.live.iter().find(|b| b.last_heard + VANISHED <= step.now) {
+            self.end(gone.claim.holder, Ending::Presumed, step);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.live.iter().map(|burst| burst.last_heard + VANISHED).min()
+    }
+}
+
+impl Burst {
+    fn has_faded(&self, now: Instant) -> bool {
+        now - self.last_heard > FADED
+    }
+
+    /// Starts playing and names the talker, each as soon as it can be done.
+    fn introduce(&mut self, sighting: Claim, step: &mut Step) {
+        let known = step.directory.user(sighting.holder.node).is_some();
+        if self.id.is_none() && (known || !step.me.config.members.iter().any(|m| m.listen_only)) {
+            let id = *self.id.insert(step.new_burst_id());
+            step.hear(id, Heard::Started(Codec::Mesh));
+        }
+        let named = step.directory.talker(sighting.holder, step.now).is_some();
+        if named && self.identified_as.is_none() {
+            // Until now the rank could not be checked against the group's list.
+            self.claim.rank = sighting.rank;
+        }
+        let call_type = Some(self.claim.rank.call_type);
+        if let Some(id) = self.id.filter(|_| named && self.identified_as != call_type) {
+            self.identified_as = call_type;
+            identify(id, self.claim, step);
+        }
+    }
+}
+
+fn identify(id: BurstId, claim: Claim, step: &mut Step) {
+    let (user, call_type) = (step.talker_name(claim.holder), claim.rank.call_type);
+    let verified = step.me.config.public_key(&user).is_some();
+    step.hear(id, Heard::Identified { user, call_type, private: false, verified });
+}

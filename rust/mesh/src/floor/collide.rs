@@ -1,0 +1,198 @@
+//! Finds two claims in conflict and sends Collide until one gives way.
+//!
+//! A loser gives way only to a *confirmed* Collide: one that the winner sent, or that a bystander
+//! repeats. It names the loser's token, so it cannot be a recording.
+
+use std::time::Duration;
+
+use talkaround_core::config::OnOverride;
+use talkaround_core::{Instant, Rank, millis};
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{self};
+
+use super::claim::{Claim, strongest};
+use crate::context::{Holder, Reach, Step};
+
+/// A conflict that outlasts this many Collides involves a recording or a one-way link.
+const EAGER_REPEATS: u32 = 16;
+const PATIENT_INTERVAL: Duration = millis(500);
+const MAX_CONFLICTS: usize = 8;
+/// The longest back-off after a Collide without ranks, in hops. Bystanders hold off for as long.
+pub(crate) const LONGEST_BACK_OFF: u32 = 24;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Collisions(Vec<Conflict>);
+
+/// A party to a conflict. An Ack names a talker without its rank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Party {
+    Ranked(Claim),
+    Unranked(Holder),
+}
+
+impl Party {
+    pub fn holder(self) -> Holder {
+        match self {
+            Self::Ranked(claim) => claim.holder,
+            Self::Unranked(holder) => holder,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Conflict {
+    winner: Party,
+    loser: Party,
+    confirmed: bool,
+    send_at: Option<Instant>,
+    quiet_until: Instant,
+    sent: u32,
+}
+
+/// Those of `talkers` who may not go on, and the talker who beats them.
+pub(crate) fn losers(talkers: &[Claim], on_override: OnOverride) -> Option<(Claim, Vec<Claim>)> {
+    let winner = strongest(talkers.iter().copied())?;
+    let rest = talkers.iter().copied().filter(|claim| *claim != winner);
+    let outranked = rest.clone().filter(|claim| claim.rank < winner.rank);
+    let tolerated = strongest(outranked).filter(|_| on_override == OnOverride::Both);
+    Some((winner, rest.filter(|claim| Some(*claim) != tolerated).collect()))
+}
+
+impl Collisions {
+    /// The conflict is still on. A talker says so at once; a bystander lets the talkers try first.
+    pub fn seen(&mut self, winner: Claim, loser: Claim, step: &mut Step) {
+        let me = step.me.node;
+        let delay = if [winner.holder.node, loser.holder.node].contains(&me) {
+            Duration::ZERO
+        } else {
+            bystander_delay(step)
+        };
+        let conflict = self.entry(Party::Ranked(winner), Party::Ranked(loser));
+        conflict.confirmed |= winner.holder.node == me;
+        conflict.plan(step.now + delay);
+    }
+
+    /// Two FloorIDs are in use, and a rank is unknown. A talker states its own after a random
+    /// back-off, which is shorter the higher the rank, so that the likely winner speaks first.
+    pub fn suspected(&mut self, known: Party, unknown: Holder, step: &mut Step) {
+        let delay = match known {
+            Party::Ranked(own) if own.holder.node == step.me.node => back_off(own.rank, step),
+            _ => bystander_delay(step),
+        };
+        self.entry(known, Party::Unranked(unknown)).plan(step.now + delay);
+    }
+
+    /// Somebody else's Collide, from `sender`.
+    pub fn overheard(
+        &mut self,
+        winner: Party,
+        loser: Party,
+        confirmed: bool,
+        sender: talkaround_core::NodeId,
+        step: &Step,
+    ) {
+        let parties = [winner.holder().node, loser.holder().node];
+        let conflict = self.entry(winner, loser);
+        let is_news = conflict.confirmed && !confirmed;
+        conflict.confirmed |= confirmed;
+        // One bystander's word is enough, but a talker's own may not have reached the other.
+        if !parties.contains(&step.me.node) && !parties.contains(&sender) && !is_news {
+            conflict.send_at = None;
+            conflict.quiet_until = conflict.quiet_until.max(step.after_hops(2));
+        }
+    }
+
+    /// Whether this node has told `other` that it lost.
+    pub fn has_beaten(&self, own: Holder, other: Holder) -> bool {
+        self.0.iter().any(|c| c.confirmed && c.sent > 0 && c.is_between(own, other))
+    }
+
+    pub fn forget(&mut self, holder: Holder) {
+        self.0.retain(|c| c.winner.holder() != holder && c.loser.holder() != holder);
+    }
+
+    fn entry(&mut self, winner: Party, loser: Party) -> &mut Conflict {
+        let known = self.0.iter().position(|c| c.is_between(winner.holder(), loser.holder()));
+        let at = known.unwrap_or_else(|| {
+            if self.0.len() == MAX_CONFLICTS {
+                self.0.remove(0);
+            }
+            let quiet_until = Instant::ZERO;
+            self.0.push(Conflict {
+                winner,
+                loser,
+                confirmed: false,
+                send_at: None,
+                quiet_until,
+                sent: 0,
+            });
+            self.0.len() - 1
+        });
+        let conflict = &mut self.0[at];
+        if let (Party::Ranked(_), Party::Ranked(_)) = (winner, loser) {
+            if matches!(conflict.loser, Party::Unranked(_)) {
+                // Now it can be settled, which must not wait for the slow repeats of a suspicion.
+                (conflict.send_at, conflict.quiet_until) = (None, Instant::ZERO);
+            }
+            (conflict.winner, conflict.loser) = (winner, loser);
+        }
+        conflict
+    }
+
+    pub fn advance(&mut self, step: &mut Step) {
+        for conflict in &mut self.0 {
+            if conflict.send_at.take_if(|at| *at <= step.now).is_some() {
+                conflict.send(step);
+            }
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.0.iter().filter_map(|conflict| conflict.send_at).min()
+    }
+}
+
+impl Conflict {
+    fn is_between(&self, winner: Holder, loser: Holder) -> bool {
+        (self.winner.holder(), self.loser.holder()) == (winner, loser)
+    }
+
+    fn plan(&mut self, at: Instant) {
+        let at = at.max(self.quiet_until);
+        self.send_at = Some(self.send_at.map_or(at, |planned| planned.min(at)));
+    }
+
+    fn send(&mut self, step: &mut Step) {
+        let (winner, rank) = match self.winner {
+            Party::Ranked(claim) => (claim.to_named_wire(step), claim.rank.to_wire()),
+            Party::Unranked(holder) => (holder.to_unranked_wire(), 0),
+        };
+        let loser = match self.loser {
+            Party::Ranked(claim) => claim.to_wire(step.now),
+            Party::Unranked(holder) => holder.to_unranked_wire(),
+        };
+        let eager = self.sent < EAGER_REPEATS && loser.rank.is_some();
+        let (winner, loser, confirmed) = (Some(winner), Some(loser), self.confirmed);
+        let collide = proto::Collide { winner, loser, confirmed, ..Default::default() };
+        let flood = step.is_worth_flooding(self.sent / 2);
+        let message = proto::Message {
+            rank,
+            flood,
+            body: Some(Body::Collide(collide)),
+            ..Default::default()
+        };
+        step.outbox.push((Reach::Group, message));
+        self.sent += 1;
+        self.quiet_until = if eager { step.after_hops(2) } else { step.now + PATIENT_INTERVAL };
+    }
+}
+
+fn bystander_delay(step: &mut Step) -> Duration {
+    let hop = step.me.timing.hop;
+    hop * 2 + step.jitter(hop * (step.me.neighbours + 1).min(12) / 2)
+}
+
+fn back_off(rank: Rank, step: &mut Step) -> Duration {
+    // 256 priorities in each of three call types.
+    step.jitter(step.me.timing.hop * LONGEST_BACK_OFF * (768 - rank.to_wire()) / 768)
+}

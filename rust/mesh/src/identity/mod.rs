@@ -1,0 +1,76 @@
+//! Members' signatures, at the router's edge. docs/security.md gives the rules.
+//!
+//! The state machines know nothing of signatures. The [`Signer`] adds them to what this node sends,
+//! and the [`Verifier`] drops or pares down what arrives, so that the names and ranks that reach a
+//! machine are ones that it may trust. A group that lists no public key has neither.
+
+mod evidence;
+mod signer;
+mod verifier;
+
+pub(crate) use signer::Signer;
+use talkaround_core::NodeId;
+use talkaround_core::config::GroupConfig;
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{Call, Message, call};
+pub(crate) use verifier::Verifier;
+
+const SIGNATURE_BYTES: usize = 64;
+
+/// What is signed: an encoded message up to its signature, as `origin`'s in this group.
+fn signed_text(config: &GroupConfig, origin: NodeId, unsigned: &[u8]) -> Vec<u8> {
+    [b"talkaround signature\0", config.id.as_bytes(), &[0], &origin.0.to_be_bytes(), unsigned]
+        .concat()
+}
+
+/// The listed member who signed `message`, which was decoded from `bytes`.
+fn signed_by<'a>(
+    config: &'a GroupConfig,
+    origin: NodeId,
+    message: &Message,
+    bytes: &[u8],
+) -> Option<&'a str> {
+    let member = config.member(&message.signature.as_ref()?.user)?;
+    let (unsigned, signature) = bytes.split_last_chunk::<SIGNATURE_BYTES>()?;
+    let text = signed_text(config, origin, unsigned);
+    member.public_key?.has_signed(&text, signature).then_some(&member.id)
+}
+
+/// All but speech, what a private call's own keys protect, and the upkeep of links and presence.
+fn needs_signature(message: &Message) -> bool {
+    !matches!(
+        message.body,
+        None | Some(
+            Body::Voice(_)
+                | Body::Silence(_)
+                | Body::Sealed(_)
+                | Body::Hello(_)
+                | Body::Relay(_)
+                | Body::Census(_)
+                | Body::RollCall(_)
+                | Body::Probe(_)
+                | Body::Vouch(_)
+                | Body::Doubt(_)
+        )
+    )
+}
+
+/// The name that a message gives as its sender's own.
+fn own_name(message: &Message) -> Option<&str> {
+    Some(match message.body.as_ref()? {
+        Body::Request(it) => &it.user,
+        Body::Talking(it) => &it.user,
+        Body::Ack(it) => &it.user,
+        Body::Call(Call { step: Some(call::Step::Setup(it)) }) => &it.user,
+        Body::Call(Call { step: Some(call::Step::Accept(it)) }) => &it.user,
+        Body::Invite(it) => &it.caller,
+        Body::Broadcast(it) => &it.user,
+        Body::Alert(it) => &it.user,
+        Body::AlertAck(it) => &it.user,
+        Body::AlertCancel(it) => &it.user,
+        Body::Presence(it) => &it.user,
+        Body::Data(it) => &it.user,
+        Body::Receipt(it) => &it.user,
+        _ => return None,
+    })
+}
