@@ -5,6 +5,7 @@
 //! Each group on a node is one [`Protocol`]. The engine gives it commands, packets and the time,
 //! and carries out its [`Output`]s.
 
+mod codec;
 mod command;
 pub mod config;
 mod event;
@@ -17,6 +18,7 @@ mod table;
 mod time;
 pub mod window;
 
+pub use codec::Codec;
 pub use command::{Command, CommandError, Location, MAX_MESSAGE_BYTES, MAX_STATUS_BYTES};
 pub use event::{
     CallEndReason, CallKind, DenyReason, Event, MemberPresence, MismatchKind, RevokeReason,
@@ -27,7 +29,7 @@ pub use link::{
 };
 pub use mismatch::{Mismatches, Notices};
 pub use protocol::{
-    BurstId, Codec, Context, Dropped, Feedback, Heard, Output, Protocol, Reception, Voice,
+    BurstId, Context, Dropped, Feedback, Heard, Output, Protocol, Reception, Voice,
 };
 pub use rank::{CallType, Rank};
 pub use table::make_room;

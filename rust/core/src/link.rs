@@ -70,7 +70,7 @@ pub enum Destination {
 /// A packet for a link.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outgoing {
-    /// At most the link's MTU.
+    /// At most the link's MTU, once [sealed](crate::Protocol::seal).
     pub bytes: Vec<u8>,
     /// Sidelink's per-packet priority: 1 is the most urgent, 8 the least.
     pub priority: u8,
@@ -91,8 +91,6 @@ pub struct Subject {
     pub kind: u8,
     /// Whom it is about, if a node makes several of that kind.
     pub about: u32,
-    /// While a key is being replaced, each report is sent under both.
-    pub copy: u8,
 }
 
 /// A packet from a link, with whatever the transport knows of it.

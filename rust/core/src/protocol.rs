@@ -4,8 +4,8 @@ use rand::CryptoRng;
 use talkaround_wire::WireError;
 
 use crate::{
-    CallType, Command, CommandError, Event, Incoming, Instant, LinkId, LinkProperties, Outgoing,
-    RelayRole,
+    CallType, Codec, Command, CommandError, Event, Incoming, Instant, LinkId, LinkProperties,
+    Outgoing, RelayRole,
 };
 
 /// One group's protocols on one node.
@@ -26,6 +26,12 @@ pub trait Protocol: Send {
         cx: &mut Context<'_>,
     ) -> Result<(), Dropped>;
 
+    /// Turns what [`Output::Transmit`] queued into packets, as it leaves the link's queue. Packets
+    /// are numbered only now, so that what the queue reorders or drops does not look like loss.
+    fn seal(&mut self, _link: LinkId, bytes: Vec<u8>, _now: Instant) -> Vec<Vec<u8>> {
+        vec![bytes]
+    }
+
     /// Sends a packet of this user's burst.
     fn send_voice(&mut self, voice: Voice, cx: &mut Context<'_>);
 
@@ -38,10 +44,15 @@ pub trait Protocol: Send {
     /// A link came or changed, or with `None` it went.
     fn set_link(&mut self, link: LinkId, properties: Option<LinkProperties>, cx: &mut Context<'_>);
 
+    /// Whether anyone may be listening on a link.
+    fn has_neighbours(&self, _link: LinkId) -> bool {
+        true
+    }
+
     /// The app changed how ready this node is to relay.
     fn set_relay_role(&mut self, role: RelayRole, cx: &mut Context<'_>);
 
-    /// The user leaves the group: give up the floor and say goodbye. No call follows.
+    /// The user leaves the group: give up the floor and say goodbye. Only `seal` is called afterwards.
     fn leave(&mut self, cx: &mut Context<'_>);
 
     /// Runs the timers that are due.
@@ -118,21 +129,6 @@ pub enum Heard {
     Ended {
         /// Its length in 20 ms frames, if the talker said.
         frames: Option<u32>,
-    },
-}
-
-/// The format of voice payloads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Codec {
-    /// Opus frames with redundancy.
-    Mesh,
-    /// One bare Opus packet, as in RTP.
-    Opus,
-    /// An AMR-WB payload of RFC 4867.
-    #[cfg(feature = "amr-wb")]
-    AmrWb {
-        /// Otherwise bandwidth-efficient.
-        octet_aligned: bool,
     },
 }
 

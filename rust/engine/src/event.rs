@@ -29,7 +29,7 @@ pub struct Burst {
 pub enum Event {
     /// From a group's protocols.
     Group(GroupId, talkaround_core::Event),
-    /// The user let go while queued, or let go and got no answer.
+    /// The user let go while queued, let go and got no answer, or left the group before a grant.
     Withdrawn(GroupId),
     /// A burst starts.
     Talker(Burst),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use talkaround_core::{Dropped, Flow, Instant, LinkProperties, Outgoing, millis};
 
-use crate::EngineError;
+use crate::{EngineError, GroupId};
 
 const MAX_QUEUED: usize = 128;
 /// Speech this late would only delay the speech behind it.
@@ -45,10 +45,19 @@ pub struct LinkStats {
     pub replayed: u64,
 }
 
+struct Waiting {
+    packet: Outgoing,
+    expires: Instant,
+    /// The group that is to seal it; `None` if it has done so.
+    group: Option<GroupId>,
+}
+
 pub(crate) struct Link {
     properties: LinkProperties,
-    /// Most urgent first, then oldest first; each with the time at which it expires.
-    queue: VecDeque<(Outgoing, Instant)>,
+    /// Most urgent first, then oldest first.
+    queue: VecDeque<Waiting>,
+    /// What else the last entry became when it was sealed: its copy under a second key.
+    sealed: VecDeque<Outgoing>,
     /// When the transport will have sent what it was given.
     drained_at: Instant,
     /// Set only while the driver waits for the pace, so that a blocked link causes no wake-ups.
@@ -59,7 +68,14 @@ pub(crate) struct Link {
 impl Link {
     pub fn new(properties: LinkProperties) -> Self {
         let stats = LinkStats::default();
-        Self { properties, queue: VecDeque::new(), drained_at: Instant::ZERO, wake_at: None, stats }
+        Self {
+            properties,
+            queue: VecDeque::new(),
+            sealed: VecDeque::new(),
+            drained_at: Instant::ZERO,
+            wake_at: None,
+            stats,
+        }
     }
 
     pub fn check(properties: &LinkProperties) -> Result<(), EngineError> {
@@ -82,40 +98,48 @@ impl Link {
         self.properties = properties;
     }
 
-    pub fn push(&mut self, packet: Outgoing, now: Instant) {
+    pub fn push(&mut self, packet: Outgoing, group: GroupId, now: Instant) {
         self.expire(now);
         let lifetime = if packet.flow == Flow::Voice { VOICE_LIFETIME } else { CONTROL_LIFETIME };
-        let mut at = self.queue.partition_point(|(queued, _)| queued.priority <= packet.priority);
-        let is_outdated = |(queued, _): &(Outgoing, _)| queued.subject == packet.subject;
+        let mut at = self.queue.partition_point(|it| it.packet.priority <= packet.priority);
+        let is_outdated = |it: &Waiting| it.packet.subject == packet.subject;
         if packet.subject.is_some()
             && let Some(outdated) = self.queue.iter().position(is_outdated)
         {
-            let same_place = self.queue[outdated].0.priority == packet.priority;
+            let same_place = self.queue[outdated].packet.priority == packet.priority;
             self.queue.remove(outdated);
             at = if same_place { outdated } else { at - usize::from(outdated < at) };
         }
-        self.queue.insert(at, (packet, now + lifetime));
+        self.queue.insert(at, Waiting { packet, expires: now + lifetime, group: Some(group) });
         if self.queue.len() > MAX_QUEUED {
-            let least_urgent = self.queue[MAX_QUEUED].0.priority;
-            let oldest = self.queue.partition_point(|(queued, _)| queued.priority < least_urgent);
+            let least_urgent = self.queue[MAX_QUEUED].packet.priority;
+            let oldest = self.queue.partition_point(|it| it.packet.priority < least_urgent);
             self.queue.remove(oldest);
             self.stats.overflowed += 1;
         }
     }
 
-    pub fn pop(&mut self, now: Instant) -> Option<Outgoing> {
+    /// `seal` turns a group's queued bytes into packets.
+    pub fn pop(
+        &mut self,
+        now: Instant,
+        mut seal: impl FnMut(GroupId, Vec<u8>) -> Vec<Vec<u8>>,
+    ) -> Option<Outgoing> {
         self.wake_at = None;
         self.expire(now);
-        if !self.queue.is_empty() && self.drained_at > now + AHEAD {
+        if self.stats().queued > 0 && self.drained_at > now + AHEAD {
             self.wake_at = Some(now + (self.drained_at - now - AHEAD));
             return None;
         }
         let packet = loop {
-            let (packet, _) = self.queue.pop_front()?;
-            if packet.bytes.len() <= self.properties.mtu {
-                break packet;
+            if self.sealed.is_empty() {
+                let next = self.queue.pop_front()?;
+                self.sealed.extend(next.seal(&mut seal));
             }
-            self.stats.overflowed += 1;
+            match self.sealed.pop_front() {
+                Some(packet) if packet.bytes.len() <= self.properties.mtu => break packet,
+                _ => self.stats.overflowed += 1,
+            }
         };
         let bytes = packet.bytes.len() as u64;
         let airtime =
@@ -126,9 +150,29 @@ impl Link {
         Some(packet)
     }
 
+    /// Seals in its place whatever a group that is leaving still has waiting.
+    pub fn seal_all(
+        &mut self,
+        group: GroupId,
+        mut seal: impl FnMut(GroupId, Vec<u8>) -> Vec<Vec<u8>>,
+    ) {
+        for waiting in std::mem::take(&mut self.queue) {
+            if waiting.group != Some(group) {
+                self.queue.push_back(waiting);
+                continue;
+            }
+            let expires = waiting.expires;
+            self.queue.extend(waiting.seal(&mut seal).map(|packet| Waiting {
+                packet,
+                expires,
+                group: None,
+            }));
+        }
+    }
+
     fn expire(&mut self, now: Instant) {
         let before = self.queue.len();
-        self.queue.retain(|(_, expires)| *expires >= now);
+        self.queue.retain(|waiting| waiting.expires >= now);
         self.stats.expired += (before - self.queue.len()) as u64;
     }
 
@@ -160,7 +204,22 @@ impl Link {
     }
 
     pub fn stats(&self) -> LinkStats {
-        LinkStats { queued: self.queue.len() as u32, ..self.stats }
+        LinkStats { queued: (self.queue.len() + self.sealed.len()) as u32, ..self.stats }
+    }
+}
+
+impl Waiting {
+    fn seal(
+        self,
+        seal: impl FnOnce(GroupId, Vec<u8>) -> Vec<Vec<u8>>,
+    ) -> impl Iterator<Item = Outgoing> {
+        let Self { mut packet, group, .. } = self;
+        let bytes = std::mem::take(&mut packet.bytes);
+        let packets = match group {
+            Some(group) => seal(group, bytes),
+            None => vec![bytes],
+        };
+        packets.into_iter().map(move |bytes| Outgoing { bytes, ..packet.clone() })
     }
 }
 
@@ -169,6 +228,10 @@ mod tests {
     use talkaround_core::{Destination, NodeId, Subject};
 
     use super::*;
+
+    fn as_it_is(_: GroupId, bytes: Vec<u8>) -> Vec<Vec<u8>> {
+        vec![bytes]
+    }
 
     fn packet(mark: u8, priority: u8, flow: Flow) -> Outgoing {
         let destination = Destination::Group { address: None };
@@ -181,12 +244,13 @@ mod tests {
         let mut now = Instant::ZERO;
         for frame in 0..250 {
             now += millis(20);
-            link.push(packet(frame, 4, Flow::Voice), now);
+            link.push(packet(frame, 4, Flow::Voice), GroupId(0), now);
             if frame == 50 {
-                link.push(packet(255, 1, Flow::Floor), now);
+                link.push(packet(255, 1, Flow::Floor), GroupId(0), now);
             }
         }
-        let marks: Vec<_> = std::iter::from_fn(|| link.pop(now)).map(|p| p.bytes[0]).collect();
+        let marks: Vec<_> =
+            std::iter::from_fn(|| link.pop(now, as_it_is)).map(|p| p.bytes[0]).collect();
         assert_eq!(marks, [255].into_iter().chain(224..250).collect::<Vec<u8>>());
         assert_eq!(link.stats().expired, 224);
     }
@@ -194,11 +258,11 @@ mod tests {
     #[test]
     fn a_full_queue_drops_the_oldest_of_the_least_urgent() {
         let mut link = Link::new(LinkProperties::LAN);
-        link.push(packet(0, 2, Flow::Floor), Instant::ZERO);
+        link.push(packet(0, 2, Flow::Floor), GroupId(0), Instant::ZERO);
         for mark in 1..=MAX_QUEUED as u8 {
-            link.push(packet(mark, 6, Flow::CallControl), Instant::ZERO);
+            link.push(packet(mark, 6, Flow::CallControl), GroupId(0), Instant::ZERO);
         }
-        let mut next = || link.pop(Instant::ZERO).unwrap().bytes[0];
+        let mut next = || link.pop(Instant::ZERO, as_it_is).unwrap().bytes[0];
         assert_eq!([next(), next()], [0, 2]);
         assert_eq!(link.stats().overflowed, 1);
     }
@@ -207,24 +271,25 @@ mod tests {
     fn a_later_report_takes_the_place_of_one_that_still_waits() {
         let mut link = Link::new(LinkProperties::LAN);
         let report = |mark, priority, about| Outgoing {
-            subject: Some(Subject { node: NodeId(1), kind: 0, about, copy: 0 }),
+            subject: Some(Subject { node: NodeId(1), kind: 0, about }),
             ..packet(mark, priority, Flow::Floor)
         };
         for packet in
             [report(0, 2, 7), report(1, 2, 8), report(2, 2, 9), report(3, 2, 7), report(4, 1, 9)]
         {
-            link.push(packet, Instant::ZERO);
+            link.push(packet, GroupId(0), Instant::ZERO);
         }
-        let sent = std::iter::from_fn(|| link.pop(Instant::ZERO)).map(|packet| packet.bytes[0]);
+        let sent =
+            std::iter::from_fn(|| link.pop(Instant::ZERO, as_it_is)).map(|packet| packet.bytes[0]);
         assert_eq!(sent.collect::<Vec<_>>(), [4, 3, 1]);
     }
 
     #[test]
     fn a_slow_link_is_fed_at_its_bit_rate() {
         let mut link = Link::new(LinkProperties { bit_rate: 60_000, ..LinkProperties::LAN });
-        (0..3).for_each(|mark| link.push(packet(mark, 4, Flow::Voice), Instant::ZERO));
-        assert_eq!(std::iter::from_fn(|| link.pop(Instant::ZERO)).count(), 2);
+        (0..3).for_each(|mark| link.push(packet(mark, 4, Flow::Voice), GroupId(0), Instant::ZERO));
+        assert_eq!(std::iter::from_fn(|| link.pop(Instant::ZERO, as_it_is)).count(), 2);
         assert_eq!(link.deadline(), Some(Instant::ZERO + millis(10)));
-        assert!(link.pop(Instant::ZERO + millis(10)).is_some());
+        assert!(link.pop(Instant::ZERO + millis(10), as_it_is).is_some());
     }
 }

@@ -16,8 +16,8 @@ pub use talkaround_core::config::{GroupConfig, Mode};
 pub use talkaround_core::{CallType, Command, Event, Flow, millis};
 pub use talkaround_engine::Event as EngineEvent;
 pub use world::{
-    Arrival, Entry, Fate, Floor, Happening, IN_TIME, Microphone, Net, Node, NodeSpec, Position,
-    Refusal, Rerun, Stuck, World, group,
+    Arrival, Entry, Fate, Floor, Grant, Happening, IN_TIME, Microphone, Net, Node, NodeSpec,
+    Position, Refusal, Rerun, Stuck, World, group,
 };
 
 /// Compiles and runs the Rust in the document.

@@ -1,6 +1,7 @@
 //! The measurements measure what they say: each gives its figures, and a bad radio shows in them.
 
-use talkaround_sim::bench::{FLOOR, RELAY, Sample, Trial, floor, relay};
+use talkaround_sim::bench::paths::PATHS;
+use talkaround_sim::bench::{Cell, FLOOR, RELAY, Sample, Trial, floor, relay};
 use talkaround_sim::{Channel, Mode};
 
 fn mesh(channel: Channel, loss: f64) -> Trial {
@@ -9,7 +10,7 @@ fn mesh(channel: Channel, loss: f64) -> Trial {
 
 #[test]
 fn each_quick_row_gives_a_sample_for_each_figure() {
-    let rows = FLOOR.iter().chain(RELAY);
+    let rows = FLOOR.iter().chain(RELAY).chain(PATHS);
     for row in rows.filter(|row| row.thinning == 1 && row.modes.contains(&Mode::Mesh)) {
         let run = (row.measure)(mesh(row.target_channel, 0.0));
         assert_eq!(run.samples.len(), row.figures.len(), "{}", row.name);
@@ -20,7 +21,18 @@ fn each_quick_row_gives_a_sample_for_each_figure() {
 #[test]
 fn total_loss_shows_as_failure_and_not_as_a_good_figure() {
     let deaf = mesh(Channel::Reference, 1.0);
-    assert_eq!(floor::hand_over(deaf).samples, [Sample::Never]);
+    assert_eq!(floor::hand_over(deaf).samples, [Sample::Never; 2]);
+    let unanswered = [Sample::Never, Sample::Value(100.0)];
+    for measure in [floor::idle_press, floor::overriding, relay::chain_press, relay::chain_override]
+    {
+        assert_eq!(measure(deaf).samples[..2], unanswered);
+    }
+    assert_eq!(floor::crowd(deaf).value(), f64::INFINITY);
+    for row in PATHS.iter().filter(|row| row.thinning == 1) {
+        let (samples, figure) = ((row.measure)(deaf).samples, &row.figures[0]);
+        let cell = Cell::new([(1, samples[0])], figure.more_is_better);
+        assert!(!cell.meets(figure.targets[0]), "{}: {samples:?}", row.name);
+    }
     assert_eq!(floor::merge(deaf).samples, [Sample::Never]);
     assert_eq!(floor::two_presses(deaf).samples[..2], [Sample::Value(100.0), Sample::Never]);
     assert_eq!(relay::chain_delivery(deaf).value(), 0.0);

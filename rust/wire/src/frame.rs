@@ -67,6 +67,13 @@ impl Frame {
         bytes
     }
 
+    /// Gives the message another rank, and keeps every byte that it had. Of two values of one field,
+    /// protobuf takes the later.
+    pub fn override_rank(&mut self, rank: u32) {
+        const RANK_FIELD: u32 = 3;
+        prost::encoding::uint32::encode(RANK_FIELD, &rank, &mut self.message);
+    }
+
     /// `sender` sealed the packet, and is the origin unless the frame was relayed.
     pub fn decode(mut bytes: &[u8], sender: NodeId) -> Result<Self, WireError> {
         let [first] = take(&mut bytes)?;

@@ -72,7 +72,7 @@ impl CallCipher {
             .decrypt_inout_detached(&nonce, &clear, body.as_mut_slice().into(), tag.into())
             .map_err(|_| WireError::NotAuthentic)?;
         let body = Message::decode(&*body).map_err(|_| WireError::Malformed)?.body;
-        Ok((counter, Message { body, signature: None, ..*message }))
+        Ok((counter, Message { body, signature: None, echoes: Vec::new(), ..*message }))
     }
 }
 

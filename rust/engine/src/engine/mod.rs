@@ -15,16 +15,7 @@ use talkaround_core::{
 
 use crate::link::Link;
 use crate::voice::{Listen, Talk};
-use crate::{AudioConfig, EngineError, Event, LinkStats};
-
-/// The most groups that a node is in.
-pub const MAX_GROUPS: usize = 16;
-/// The most links that a node has.
-pub const MAX_LINKS: usize = 32;
-
-/// A joined group. The engine never uses a number twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct GroupId(pub u32);
+use crate::{AudioConfig, EngineError, Event, GroupId, LinkStats, MAX_GROUPS, MAX_LINKS};
 
 /// A node's own settings.
 #[derive(Clone, Debug, Default)]
@@ -161,9 +152,14 @@ impl Engine {
     /// Leaves a group, giving up its floor. The goodbye waits in the links' queues.
     pub fn leave(&mut self, group: GroupId, now: Instant) {
         self.step(group, now, |protocol, cx| protocol.leave(cx));
-        if let Some(left) = self.groups.remove(&group) {
+        if let Some(mut left) = self.groups.remove(&group) {
             self.mismatches.leave(&left.id);
+            for (&id, link) in &mut self.links {
+                link.seal_all(group, |_, bytes| left.protocol.seal(id, bytes, now));
+            }
         }
+        let unfinished = self.presses.iter().filter(|talk| talk.group == group);
+        self.events.extend(unfinished.map(|_| Event::Withdrawn(group)));
         self.presses.retain(|talk| talk.group != group);
         self.listen.end_group(group, now);
         self.settle(now);
@@ -249,7 +245,9 @@ impl Engine {
 
     /// A link's next packet. Leave a busy link alone: its queue stays fresh and bounded.
     pub fn poll_transmit(&mut self, link: LinkId, now: Instant) -> Option<Outgoing> {
-        self.links.get_mut(&link)?.pop(now)
+        self.links.get_mut(&link)?.pop(now, |group, bytes| {
+            self.groups.get_mut(&group).map_or(Vec::new(), |it| it.protocol.seal(link, bytes, now))
+        })
     }
 
     fn each_group(&mut self, now: Instant, mut act: impl FnMut(&mut dyn Protocol, &mut Context)) {
@@ -282,7 +280,7 @@ impl Engine {
         match output {
             Output::Transmit(link, packet) => {
                 if let Some(link) = self.links.get_mut(&link) {
-                    link.push(packet, now);
+                    link.push(packet, id, now);
                 }
             }
             Output::Heard(burst, heard) => {

@@ -179,10 +179,14 @@ impl Engine {
     }
 }
 
-/// The narrowest of this node's links and of those that its listeners report.
+/// The narrowest of this node's links that have listeners, and of those that its listeners report.
 fn conditions(group: &Group, links: &BTreeMap<LinkId, Link>) -> Conditions {
     let Feedback { reception, bit_rate, mtu } = group.feedback;
-    let own = || links.values().map(Link::properties);
+    let is_used = |id: &LinkId| group.protocol.has_neighbours(*id);
+    let is_alone = !links.keys().any(is_used);
+    let own = || {
+        links.iter().filter(|(id, _)| is_alone || is_used(id)).map(|(_, link)| link.properties())
+    };
     let bit_rate = own().map(|link| link.bit_rate).chain(bit_rate).min();
     let mtu = own().map(|link| link.mtu).chain(mtu).min().unwrap_or(LinkProperties::LAN.mtu);
     let packet_overhead = group.protocol.voice_overhead();

@@ -1,11 +1,96 @@
-//! The calls of the `mesh` and `controlled` modes. docs/calls.md gives the rules.
+//! What runs beside the group's floor, alike in both modes. docs/calls.md gives the rules.
 
 mod alert;
 mod broadcast;
 mod message;
 mod private;
 
-pub(crate) use alert::Alerts;
-pub(crate) use broadcast::Broadcasts;
-pub(crate) use message::{Inbox, Outbox};
-pub(crate) use private::PrivateCalls;
+use alert::Alerts;
+use broadcast::Broadcasts;
+use message::{Inbox, Outbox};
+use private::PrivateCalls;
+use talkaround_core::{CallType, Command, CommandError, Instant, earliest};
+
+use crate::context::{Received, Step};
+use crate::presence::Members;
+
+#[derive(Default)]
+pub(crate) struct Calls {
+    pub private: PrivateCalls,
+    pub broadcasts: Broadcasts,
+    alerts: Alerts,
+    inbox: Inbox,
+    outbox: Outbox,
+}
+
+impl Calls {
+    /// Decides which call a command is for, and gives it back if that is the group's floor or call.
+    /// `on_group` is the press that is under way there.
+    pub fn command(
+        &mut self,
+        command: Command,
+        on_group: Option<CallType>,
+        members: &Members,
+        step: &mut Step,
+    ) -> Result<Option<Command>, CommandError> {
+        match command {
+            Command::Press(_) | Command::Release if on_group.is_some() => return Ok(Some(command)),
+            Command::Press(call_type) if self.private.takes(call_type) => {
+                self.private.press(call_type, step);
+            }
+            Command::Press(call_type) => {
+                self.private.forget_held();
+                return Ok((!self.broadcasts.denies(call_type, step)).then_some(command));
+            }
+            Command::Release if self.private.is_pressed() => self.private.release(step),
+            Command::PrivateCall { user, ring, .. } => self.private.call(&user, ring, step)?,
+            Command::Answer { .. } if self.private.is_ringing() => self.private.answer(step),
+            Command::HangUp if self.private.is_busy() => self.private.hang_up(step),
+            Command::HangUp if self.broadcasts.is_originator() => self.broadcasts.hang_up(step),
+            Command::Call { broadcast: true } => self.broadcasts.call(step)?,
+            Command::Alert(location) => self.alerts.own.raise(location, step)?,
+            Command::CancelAlert => self.alerts.own.cancel(step),
+            Command::AcknowledgeAlert { user } => self.alerts.shown.acknowledge(&user, step)?,
+            Command::SendMessage { id, to, data } => {
+                self.outbox.send(id, to, data, members, step)?
+            }
+            command => return Ok(Some(command)),
+        }
+        Ok(None)
+    }
+
+    pub fn receive(&mut self, received: Received, members: &Members, step: &mut Step) {
+        self.private.receive(received, step);
+        self.broadcasts.receive(received, step);
+        self.alerts.own.receive(received, step);
+        self.alerts.shown.receive(received, step);
+        self.inbox.receive(received, members.len(), step);
+        self.outbox.receive(received, step);
+    }
+
+    pub fn leave(&mut self, step: &mut Step) {
+        self.private.hang_up(step);
+        self.broadcasts.hang_up(step);
+        self.outbox.leave(step);
+    }
+
+    pub fn tick(&mut self, members: &Members, step: &mut Step) {
+        self.private.tick(step);
+        self.broadcasts.tick(step);
+        self.alerts.own.tick(step);
+        self.alerts.shown.tick(step);
+        self.inbox.tick(step);
+        self.outbox.tick(members, step);
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        earliest([
+            self.private.deadline(),
+            self.broadcasts.deadline(),
+            self.alerts.own.deadline(),
+            self.alerts.shown.deadline(),
+            self.inbox.deadline(),
+            self.outbox.deadline(),
+        ])
+    }
+}

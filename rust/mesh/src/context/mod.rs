@@ -15,16 +15,13 @@ use talkaround_wire::proto::message::Body;
 
 pub(crate) use self::directory::Directory;
 pub(crate) use self::token::{Holder, Token};
-use crate::timers::Timing;
+use crate::timers::Timers;
 
 /// This node, as a member of one group.
 pub(crate) struct Me {
     pub node: NodeId,
     pub user: String,
     pub config: GroupConfig,
-    pub timing: Timing,
-    /// How many nodes it hears.
-    pub neighbours: u32,
 }
 
 /// How far a message is to travel.
@@ -55,6 +52,9 @@ pub(crate) struct Received<'a> {
 pub(crate) struct Step<'a> {
     pub now: Instant,
     pub me: &'a Me,
+    pub timers: Timers,
+    /// How long the message that is being handled is reckoned to have travelled.
+    pub transit: Duration,
     pub random: &'a mut dyn CryptoRng,
     pub directory: &'a mut Directory,
     pub last_burst: &'a mut u64,
@@ -87,7 +87,7 @@ impl Step<'_> {
 
     /// In a crowd, a flood would do more harm than good.
     pub fn is_sparse(&self) -> bool {
-        self.me.neighbours <= 12
+        self.timers.neighbours <= 12
     }
 
     pub fn emit(&mut self, event: Event) {
@@ -101,11 +101,6 @@ impl Step<'_> {
     pub fn new_burst_id(&mut self) -> BurstId {
         *self.last_burst += 1;
         BurstId(*self.last_burst)
-    }
-
-    /// `count` typical one-way delays from now.
-    pub fn after_hops(&self, count: u32) -> Instant {
-        self.now + self.me.timing.hop * count
     }
 
     /// A random delay of up to `longest`.

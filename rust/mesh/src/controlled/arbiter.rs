@@ -4,21 +4,17 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use talkaround_core::config::{MAX_QUEUE, OnOverride};
-use talkaround_core::{CallType, Instant, Rank, earliest, millis};
+use talkaround_core::{CallType, Instant, Rank, earliest};
 use talkaround_wire::proto::call::Arbitration;
 use talkaround_wire::proto::call::arbitration::verdict::Reason;
 use talkaround_wire::proto::call::arbitration::{self, Verdict};
 
-use super::controller::HEARTBEAT;
-use super::repeater::Repeater;
 use crate::context::{Holder, Step};
-use crate::floor::bursts::VANISHED;
 use crate::floor::claim::Claim;
 use crate::floor::limit::TalkLimit;
 use crate::floor::queue::{Queue, QueueEntry};
-
-/// A verdict is published for this long, and after that only to a press that asks again.
-const VERDICT_SHOWN: Duration = millis(200);
+use crate::retransmission::Retransmission;
+use crate::timers::{HEARTBEAT, TALKER_VANISHED, VERDICT_SHOWN};
 
 pub(super) struct Arbiter {
     /// The strongest first; two only in a group that lets both talk.
@@ -30,7 +26,7 @@ pub(super) struct Arbiter {
     opens_at: Option<Instant>,
     idle_since: Instant,
     version: u32,
-    publish: Repeater,
+    publish: Retransmission,
 }
 
 struct Finished {
@@ -45,6 +41,7 @@ struct Finished {
 struct Talker {
     claim: Claim,
     limit: TalkLimit,
+    grace: Duration,
     /// When it is taken to have gone, unless it is heard first.
     gone_at: Instant,
 }
@@ -55,10 +52,10 @@ impl Arbiter {
             talkers: Vec::new(),
             queue: Queue::default(),
             finished: VecDeque::new(),
-            opens_at: Some(step.now + step.me.timing.hop * 4 + step.me.timing.far * 2),
+            opens_at: Some(step.now + step.timers.call_opening()),
             idle_since: step.now,
             version: 0,
-            publish: Repeater::default(),
+            publish: Retransmission::default(),
         }
     }
 
@@ -83,7 +80,7 @@ impl Arbiter {
     }
 
     pub fn request(&mut self, holder: Holder, asked: Rank, waited_ms: u32, step: &Step) {
-        self.publish.once_more(self.spacing(step), step.now);
+        self.publish.again(self.spacing(step), step.now);
         let rank = step.me.config.admit(&step.name(holder.node), asked);
         if let Some(over) = self.finished.iter_mut().find(|over| over.holder == holder) {
             let is_raised = rank.is_some_and(|rank| rank.call_type > over.rank.call_type);
@@ -119,7 +116,7 @@ impl Arbiter {
 
     /// A press is over: by its own Release or Cancel, or for `reason`.
     pub fn finish(&mut self, holder: Holder, reason: Option<Reason>, step: &Step) {
-        self.publish.once_more(self.spacing(step), step.now);
+        self.publish.again(self.spacing(step), step.now);
         if let Some(over) = self.finished.iter_mut().find(|over| over.holder == holder) {
             if reason.is_none() {
                 // Its user has let go, so no late Request may raise it.
@@ -144,7 +141,7 @@ impl Arbiter {
     pub fn admit(&mut self, holder: Holder, step: &Step) -> Option<Rank> {
         let Some(talker) = self.talkers.iter_mut().find(|talker| talker.claim.holder == holder)
         else {
-            self.publish.once_more(step.me.timing.hop * 8, step.now);
+            self.publish.again(step.timers.intruder_spacing(), step.now);
             // The tail that a Release overtook still belongs to the burst.
             let over = self.finished.iter_mut().find(|over| over.holder == holder)?;
             if over.reason.is_some() {
@@ -152,13 +149,19 @@ impl Arbiter {
             }
             return over.reason.is_none().then(Rank::default);
         };
-        talker.gone_at = step.now + VANISHED;
+        talker.gone_at = step.now + TALKER_VANISHED;
         Some(talker.claim.rank)
     }
 
     fn grant(&mut self, claim: Claim, step: &Step) {
         let limit = TalkLimit::new(&step.me.config, step.now);
-        self.talkers.push(Talker { claim, limit, gone_at: step.now + step.me.timing.slot() * 2 });
+        let grace = step.timers.talk_limit_grace();
+        self.talkers.push(Talker {
+            claim,
+            limit,
+            grace,
+            gone_at: step.now + step.timers.hand_over_slot() * 2,
+        });
         self.talkers.sort_by_key(|talker| std::cmp::Reverse(talker.claim.rank));
     }
 
@@ -193,7 +196,7 @@ impl Arbiter {
     }
 
     fn spacing(&self, step: &Step) -> Duration {
-        step.me.timing.hop * (1 + self.queue.entries().len() as u32 / 3)
+        step.timers.arbitration_spacing(self.queue.entries().len())
     }
 
     fn changed(&mut self, step: &Step) {
@@ -223,10 +226,16 @@ impl Arbiter {
         }
         self.decide(step);
         let steady = (!self.talkers.is_empty()).then_some(HEARTBEAT * 2);
-        let unheard =
-            self.talkers.iter().any(|talker| talker.gone_at - now < step.me.timing.slot() * 2);
-        let gaps: &[u32] = if unheard { &[2, 2, 2, 2, 3, 4, 6, 8] } else { &[2, 4] };
-        (self.opens_at.is_none() && self.publish.fire(gaps, steady, step)).then(|| self.state(step))
+        let unheard = self
+            .talkers
+            .iter()
+            .any(|talker| talker.gone_at - now < step.timers.hand_over_slot() * 2);
+        if self.opens_at.is_some() {
+            return None;
+        }
+        self.publish
+            .fire(step, |step, sent| step.timers.arbitration_gap(sent, unheard).or(steady))?;
+        Some(self.state(step))
     }
 
     fn state(&self, step: &Step) -> Arbitration {
@@ -256,6 +265,6 @@ impl Arbiter {
 impl Talker {
     /// A talker keeps its own limit. The controller steps in only if it fails to.
     fn deadline(&self) -> Instant {
-        self.limit.ends().map_or(self.gone_at, |ends| self.gone_at.min(ends + millis(1000)))
+        self.limit.ends().map_or(self.gone_at, |ends| self.gone_at.min(ends + self.grace))
     }
 }

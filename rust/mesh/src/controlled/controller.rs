@@ -1,27 +1,20 @@
 //! The controller's side of a call: it announces the call, keeps the roster and absorbs rivals.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
-use talkaround_core::{Instant, NodeId, earliest, millis};
+use talkaround_core::{Instant, NodeId, earliest};
 use talkaround_wire::proto::Message;
 use talkaround_wire::proto::call::{self, Accept, Setup};
 
 use super::message;
 use super::publisher::Publisher;
-use super::repeater::Repeater;
 use super::roster::{Entry, Roster};
 use crate::context::{Holder, Reach, Step};
 use crate::floor::claim::Claim;
+use crate::retransmission::Retransmission;
+use crate::timers::{MEMBER_GONE, RIVAL_GONE, SETUP_FLOOD_GAP, SUCCESSION_GRACE};
 
-/// The Setup is also the controller's sign of life.
-pub(super) const HEARTBEAT: Duration = millis(500);
-const FLOOD_EVERY: Duration = millis(1500);
-/// A member repeats its Accept three times within this.
-const MEMBER_GONE: Duration = millis(26_000);
 const MAX_RIVALS: usize = 8;
-/// A rival that is not heard for this long has joined, or is out of reach again.
-const RIVAL_GONE: Duration = millis(1200);
 
 pub(super) struct Controller {
     /// Its token is the call's id.
@@ -31,9 +24,16 @@ pub(super) struct Controller {
     heard: BTreeMap<NodeId, Instant>,
     /// The controllers that this one has told to join it.
     absorbing: Vec<(Holder, Instant)>,
-    setup: Repeater,
+    setup: Retransmission,
     flooded_at: Instant,
     publisher: Publisher,
+}
+
+/// What a controller does on meeting another.
+#[derive(PartialEq, Eq)]
+pub(super) enum Merge {
+    Stand,
+    GiveWay,
 }
 
 impl Controller {
@@ -41,10 +41,9 @@ impl Controller {
     pub fn new(claim: Claim, originator: String, mut roster: Roster, step: &Step) -> Self {
         roster.lead(step.me.node);
         // Inherited members who do not follow soon are out of reach.
-        let grace = step.now + millis(5000);
+        let grace = step.now + SUCCESSION_GRACE;
         let heard = roster.entries[1..].iter().map(|entry| (entry.node, grace)).collect();
-        let (mut setup, publisher) = (Repeater::default(), Publisher::new(step));
-        setup.restart(Duration::ZERO, step.now);
+        let (setup, publisher) = (Retransmission::starting(step.now), Publisher::new(step));
 
         Self {
             claim,
@@ -77,35 +76,35 @@ impl Controller {
     }
 
     pub fn probed(&mut self, step: &Step) {
-        self.setup.once_more(step.me.timing.hop * 6, step.now);
+        self.setup.again(step.timers.probe_answer_spacing(), step.now);
     }
 
-    /// Another controller's Setup. Returns whether this one must give way to it.
-    pub fn rival(&mut self, rival: Claim, setup: &Setup, step: &Step) -> bool {
+    /// Another controller's Setup.
+    pub fn rival(&mut self, rival: Claim, setup: &Setup, step: &Step) -> Merge {
         let known = self.absorbing.iter().position(|(holder, _)| *holder == rival.holder);
         // Each may think that it began first. If both have said so, the random numbers decide.
         let disputed = known.is_some() && self.claim.outbids(rival);
         // Only a Setup that names this call is known not to be a recording.
         if setup.absorbs.iter().any(|call| Holder::named_by(call) == self.claim.holder) && !disputed
         {
-            return true;
+            return Merge::GiveWay;
         }
         match known {
             Some(at) => self.absorbing[at].1 = step.now,
             None if self.claim.beats(rival) && self.absorbing.len() < MAX_RIVALS => {
                 self.absorbing.push((rival.holder, step.now));
-                self.setup.restart(step.me.timing.hop * 2, step.now);
+                self.setup.restart(step.timers.absorption_spacing(), step.now);
             }
             None => {}
         }
-        // Two that cannot settle it would otherwise answer each other without pause.
-        self.setup.once_more(step.me.timing.hop * 20, step.now);
-        false
+
+        self.setup.again(step.timers.rival_answer_spacing(), step.now);
+        Merge::Stand
     }
 
     pub fn advance(&mut self, step: &mut Step) {
         let (now, id) = (step.now, self.claim.holder.token);
-        if self.setup.fire(&[2, 4, 8, 16, 32], Some(HEARTBEAT), step) {
+        if self.setup.fire(step, |step, sent| Some(step.timers.setup_gap(sent))).is_some() {
             let gone: Vec<_> =
                 self.heard.iter().filter(|(_, until)| **until <= now).map(|(n, _)| *n).collect();
             gone.into_iter().for_each(|member| self.leave(member, step));
@@ -123,7 +122,7 @@ impl Controller {
                     .collect(),
             };
             // After movement the usual relays may lead neither to a member nor to a rival.
-            let flood = now - self.flooded_at >= FLOOD_EVERY && step.is_sparse();
+            let flood = now - self.flooded_at >= SETUP_FLOOD_GAP && step.is_sparse();
             if flood {
                 self.flooded_at = now;
             }
@@ -131,9 +130,7 @@ impl Controller {
             let setup = Message { count, flood, ..message(id, call::Step::Setup(setup)) };
             step.outbox.push((Reach::Group, setup));
         }
-        if self.publisher.advance(id, &self.roster, step) {
-            self.roster.show(step);
-        }
+        self.publisher.advance(id, &mut self.roster, step);
     }
 
     pub fn deadline(&self) -> Option<Instant> {

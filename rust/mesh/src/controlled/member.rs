@@ -1,22 +1,13 @@
 //! A callee's side of a call: it accepts, follows the roster and notices a lost controller.
 
-use std::time::Duration;
-
-use talkaround_core::{Instant, NodeId, earliest, millis};
+use talkaround_core::{Instant, NodeId, earliest};
 use talkaround_wire::proto::Message;
 use talkaround_wire::proto::call::{self, Accept, Leave, Probe, Setup};
 
-use super::controller::HEARTBEAT;
 use super::roster::Roster;
 use super::{broadcast, message};
 use crate::context::{Holder, Reach, Received, Step};
-
-const ACCEPT_EVERY: Duration = millis(8000);
-/// After a missed heartbeat, this long is spent on probes before the first successor acts.
-const PROBING: Duration = millis(700);
-const PROBE_EVERY: Duration = millis(120);
-/// The longest wait for an answer to an Accept.
-const SLOWEST_RETRY: Duration = millis(1500);
+use crate::timers::{ACCEPT_GAP, CONTROLLER_PROBE_GAP, HEARTBEAT, LONGEST_ACCEPT_RETRY};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Standing {
@@ -25,6 +16,14 @@ pub(super) enum Standing {
     In,
     /// The user declined or left. The node still relays for the call.
     Out,
+}
+
+/// How a member stands with its controller.
+#[derive(PartialEq, Eq)]
+pub(super) enum Contact {
+    Kept,
+    /// And nobody above this member on the roster has taken over.
+    Lost,
 }
 
 pub(super) struct Member {
@@ -100,7 +99,7 @@ impl Member {
         let unconfirmed = self.standing == Standing::In && !self.is_proved(step);
         other.absorbs.iter().any(|call| Holder::named_by(call) == self.call)
             || self.is_suspect(step.now)
-            || unconfirmed && step.now - self.followed_since > step.me.timing.patience()
+            || unconfirmed && step.now - self.followed_since > step.timers.response_time_out()
     }
 
     pub fn set_standing(&mut self, standing: Standing, step: &mut Step) {
@@ -158,7 +157,9 @@ impl Member {
         let listed = self.roster.position(step.me.node).is_some();
         match self.standing {
             Standing::In if self.roster.version < self.newest_roster && self.unanswered == 0 => {
-                let at = step.after_hops(12) + step.jitter(step.me.timing.hop * crowd(step));
+                let at = step.now
+                    + step.timers.stale_roster()
+                    + step.jitter(step.timers.stale_roster_spread(crowd(step)));
                 self.accept_at = self.accept_at.min(Some(at));
             }
             Standing::Out if listed => self.say_leave(step),
@@ -181,7 +182,7 @@ impl Member {
         if self.standing == Standing::In && self.is_confirmed(step) {
             self.roster.show(step);
             if self.is_current(step) && self.unanswered > 0 {
-                (self.unanswered, self.accept_at) = (0, Some(step.now + ACCEPT_EVERY));
+                (self.unanswered, self.accept_at) = (0, Some(step.now + ACCEPT_GAP));
             }
         } else if self.unanswered == 0 {
             self.accept_soon(step);
@@ -196,9 +197,9 @@ impl Member {
     pub fn probed(&mut self, received: Received, step: &mut Step) {
         if self.is_suspect(step.now) {
             // The answer goes to the whole group, so one Probe serves everyone.
-            self.probe_at = step.now + PROBE_EVERY + step.jitter(PROBE_EVERY);
+            self.probe_at = step.now + CONTROLLER_PROBE_GAP + step.jitter(CONTROLLER_PROBE_GAP);
         } else if received.hops == 0
-            && step.now + step.me.timing.slot() < self.expected_by
+            && step.now + step.timers.hand_over_slot() < self.expected_by
             && self.standing == Standing::In
         {
             self.vouch_at = self.vouch_at.or(Some(soon(step)));
@@ -215,19 +216,20 @@ impl Member {
 
     /// The controller has left: its successor need not wait.
     pub fn abandoned(&mut self, step: &Step) {
-        self.expected_by = Instant::ZERO + (step.now.since_origin().saturating_sub(PROBING));
-        self.probe_at = step.now + PROBE_EVERY;
+        self.expected_by =
+            Instant::ZERO + (step.now.since_origin().saturating_sub(step.timers.probing()));
+        self.probe_at = step.now + CONTROLLER_PROBE_GAP;
     }
 
     /// Each member waits a slot for everyone above it on the roster.
     fn lost_at(&self, step: &Step) -> Instant {
         let place = self.roster.position(step.me.node).filter(|_| self.standing == Standing::In);
         let above = place.unwrap_or(self.roster.entries.len() + 1).saturating_sub(1).min(12);
-        self.expected_by + PROBING + step.me.timing.slot() * above as u32
+        self.expected_by + step.timers.probing() + step.timers.hand_over_slot() * above as u32
     }
 
-    /// Sends what is due. Returns whether the controller is lost and nobody else has taken over.
-    pub fn advance(&mut self, step: &mut Step) -> bool {
+    /// Sends what is due.
+    pub fn advance(&mut self, step: &mut Step) -> Contact {
         if self.vouch_at.take_if(|at| *at <= step.now).is_some() {
             step.outbox.push((Reach::Neighbours, self.accept(step)));
         }
@@ -236,11 +238,11 @@ impl Member {
         }
         if self.probe_at <= step.now {
             broadcast(self.call.token, call::Step::Probe(Probe {}), step);
-            self.probe_at = step.now + PROBE_EVERY + step.jitter(PROBE_EVERY / 2);
+            self.probe_at = step.now + CONTROLLER_PROBE_GAP + step.jitter(CONTROLLER_PROBE_GAP / 2);
         }
         let lost_at = self.lost_at(step);
         self.probe_at = self.probe_at.min(lost_at);
-        lost_at <= step.now
+        if lost_at <= step.now { Contact::Lost } else { Contact::Kept }
     }
 
     fn accept(&self, step: &Step) -> Message {
@@ -265,14 +267,14 @@ impl Member {
                 .push((if widely { Reach::Group } else { Reach::Node(self.call.node) }, accept));
         }
         if self.is_current(step) {
-            (self.unanswered, self.accept_at) = (0, Some(step.now + ACCEPT_EVERY));
+            (self.unanswered, self.accept_at) = (0, Some(step.now + ACCEPT_GAP));
             return;
         }
         // Only the roster is out of date once the controller has listed this member.
         let slowness = if self.is_confirmed(step) { 12 } else { 3 }
             + self.unanswered.min(64).pow(2) * (crowd(step) + 4) / 160;
-        let round_trip = step.me.timing.hop * (6 + crowd(step) / 2) + step.me.timing.far * 2;
-        let retry = (round_trip * slowness / 4).min(SLOWEST_RETRY);
+        let round_trip = step.timers.accept_round_trip(crowd(step));
+        let retry = (round_trip * slowness / 4).min(LONGEST_ACCEPT_RETRY);
         self.unanswered = self.unanswered.wrapping_add(1);
         self.accept_at = Some(step.now + retry + step.jitter(retry / 2));
     }
@@ -283,15 +285,15 @@ impl Member {
 }
 
 fn expected_by(step: &Step) -> Instant {
-    step.now + HEARTBEAT + step.me.timing.slot()
+    step.now + HEARTBEAT + step.timers.hand_over_slot()
 }
 
 /// How many may be answering the controller.
 fn crowd(step: &Step) -> u32 {
-    step.me.neighbours.max(step.directory.len() as u32)
+    step.timers.neighbours.max(step.directory.len() as u32)
 }
 
 /// A time that leaves room for the other members' answers.
 fn soon(step: &mut Step) -> Instant {
-    step.now + step.jitter(step.me.timing.hop * (crowd(step) + 3) / 3)
+    step.now + step.jitter(step.timers.accept_spread(crowd(step)))
 }

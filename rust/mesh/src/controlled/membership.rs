@@ -7,12 +7,13 @@ use talkaround_core::{CallEndReason, CallKind, CommandError, Event, Instant, Ran
 use talkaround_wire::proto::call::{self, End, Leave, Probe, Setup};
 
 use super::broadcast;
-use super::controller::Controller;
-use super::member::{Member, Standing};
-use super::repeater::Repeater;
+use super::controller::{Controller, Merge};
+use super::member::{Contact, Member, Standing};
 use super::roster::Roster;
 use crate::context::{Holder, Received, Step, Token};
 use crate::floor::claim::Claim;
+use crate::retransmission::Retransmission;
+use crate::timers::{CALL_PROBE_SPACING, END_ANSWER_SPACING};
 
 const MAX_ENDED: usize = 8;
 const KIND: CallKind = CallKind::Group;
@@ -24,7 +25,7 @@ pub(super) struct Membership {
     ended: VecDeque<(Token, bool)>,
     /// An End, a controller's Leave, or a Probe for a call known only from an Accept.
     notice: Option<(Token, call::Step)>,
-    repeater: Repeater,
+    notice_copies: Retransmission,
 }
 
 #[derive(Default)]
@@ -123,13 +124,14 @@ impl Membership {
         }
     }
 
-    /// The controller does not answer. Unless it has proved live, this node starts its own call.
-    pub fn break_away(&mut self, step: &mut Step) -> bool {
-        let unproved = matches!(&self.role, Role::Member(member) if !member.is_proved(step));
-        if unproved {
-            self.control(Token::draw(step.random), step.me.user.clone(), Roster::default(), step);
-        }
-        unproved
+    /// Whether the call's controller has yet to echo anything of this node's, and may be a recording.
+    pub fn is_unproved(&self, step: &Step) -> bool {
+        matches!(&self.role, Role::Member(member) if !member.is_proved(step))
+    }
+
+    /// Leaves a controller that does not answer, and starts a call of this node's own.
+    pub fn break_away(&mut self, step: &mut Step) {
+        self.control(Token::draw(step.random), step.me.user.clone(), Roster::default(), step);
     }
 
     pub fn time_out(&mut self, step: &mut Step) {
@@ -164,7 +166,7 @@ impl Membership {
 
     fn give_notice(&mut self, id: Token, notice: call::Step, step: &Step) {
         self.notice = Some((id, notice));
-        self.repeater.restart(step.me.timing.hop * 4, step.now);
+        self.notice_copies.restart(step.timers.notice_spacing(), step.now);
     }
 
     pub fn receive(&mut self, received: Received, message: &call::Step, step: &mut Step) {
@@ -174,8 +176,8 @@ impl Membership {
             if received.hops == 0 && matches!(message, call::Step::Probe(_) | call::Step::Setup(_))
             {
                 self.notice = Some((id, call::Step::End(End { timed_out })));
-                let at = step.now + step.jitter(step.me.timing.hop * (step.me.neighbours + 1));
-                self.repeater.once_more(talkaround_core::millis(500), at);
+                let at = step.now + step.jitter(step.timers.end_answer_spread());
+                self.notice_copies.again(END_ANSWER_SPACING, at);
             }
             return;
         }
@@ -204,9 +206,10 @@ impl Membership {
                         member.vouched_for(step.now)
                     }
                     // The relay layer is selecting a relay, through which the answer will come.
-                    Role::None if self.repeater.deadline().is_none() => {
+                    Role::None if self.notice_copies.deadline().is_none() => {
                         self.notice = Some((sender.token, call::Step::Probe(Probe {})));
-                        self.repeater.restart(talkaround_core::millis(100), step.after_hops(4));
+                        self.notice_copies
+                            .restart(CALL_PROBE_SPACING, step.now + step.timers.notice_spacing());
                     }
                     _ => {}
                 }
@@ -241,7 +244,7 @@ impl Membership {
             Role::Member(member) => member.call != call && member.prefers(setup, step),
             Role::Controller(controller) => {
                 let rival = Claim::new(call, Rank::default(), received.message.count, step.now);
-                controller.rival(rival, setup, step)
+                controller.rival(rival, setup, step) == Merge::GiveWay
             }
         };
         if follow {
@@ -284,14 +287,14 @@ impl Membership {
 
     pub fn advance(&mut self, step: &mut Step) {
         if let Role::Member(member) = &mut self.role
-            && member.advance(step)
+            && member.advance(step) == Contact::Lost
         {
             self.on_controller_lost(step);
         }
         if let Role::Controller(controller) = &mut self.role {
             controller.advance(step);
         }
-        if self.repeater.fire(&[4, 8, 16], None, step)
+        if self.notice_copies.fire(step, |step, sent| step.timers.notice_gap(sent)).is_some()
             && let Some((id, notice)) = self.notice.clone()
         {
             broadcast(id, notice, step);
@@ -318,6 +321,6 @@ impl Membership {
             Role::Member(member) => member.deadline(),
             Role::Controller(controller) => controller.deadline(),
         };
-        earliest([role, self.repeater.deadline()])
+        earliest([role, self.notice_copies.deadline()])
     }
 }

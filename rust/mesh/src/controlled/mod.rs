@@ -10,7 +10,7 @@ mod member;
 mod membership;
 mod participant;
 mod publisher;
-mod repeater;
+
 mod roster;
 
 use arbiter::Arbiter;
@@ -29,6 +29,8 @@ use crate::floor::acks::Acks;
 use crate::floor::bursts::{Bursts, Ending};
 use crate::floor::claim::Claim;
 use crate::floor::queue::{Queue, ShownQueue};
+use crate::relay::Admission;
+use crate::timers::CONTROLLER_TIME_OUT;
 
 #[derive(Default)]
 pub(crate) struct ControlledFloor {
@@ -104,32 +106,32 @@ impl ControlledFloor {
     }
 
     pub fn send_voice(&mut self, voice: Voice, step: &mut Step) {
-        if let (Some(arbiter), Some(own)) = (&mut self.arbiter, self.participant.own_claim()) {
+        if let (Some(arbiter), Some(own)) = (&mut self.arbiter, self.participant.burst.claim()) {
             arbiter.admit(own.holder, step);
         }
         if self.membership.has_lost_controller(step.now) {
-            self.participant.bypass_controller();
+            self.participant.burst.bypass_controller();
         }
-        self.participant.send_voice(voice, step);
+        self.participant.burst.send_voice(voice, step);
     }
 
     pub fn end_voice(&mut self, frames: u32) {
-        self.participant.end_voice(frames);
+        self.participant.burst.end_voice(frames);
     }
 
     pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
         self.acks.set_reception(burst, reception);
     }
 
-    /// Whether the controller forwards a member's message. Speech gets the rank it was granted.
-    pub fn admit(&mut self, origin: NodeId, message: &mut Message, step: &Step) -> bool {
-        let Some(arbiter) = &mut self.arbiter else { return false };
-        if let Some(Body::Voice(_) | Body::Silence(_) | Body::Talking(_)) = message.body {
-            let holder = Holder { token: Token(message.floor), node: origin };
-            let Some(rank) = arbiter.admit(holder, step) else { return false };
-            message.rank = rank.to_wire();
-        }
-        true
+    /// The controller checks a member's message against the floor before it forwards it. Speech
+    /// gets the rank that it was granted.
+    pub fn admit(&mut self, origin: NodeId, message: &Message, step: &Step) -> Admission {
+        let Some(arbiter) = &mut self.arbiter else { return Admission::Refused };
+        let Some(Body::Voice(_) | Body::Silence(_) | Body::Talking(_)) = message.body else {
+            return Admission::AsItIs;
+        };
+        let holder = Holder { token: Token(message.floor), node: origin };
+        arbiter.admit(holder, step).map_or(Admission::Refused, Admission::AtRank)
     }
 
     pub fn receive(&mut self, received: Received, step: &mut Step) {
@@ -161,10 +163,7 @@ impl ControlledFloor {
                 if talker.node != step.me.node {
                     return self.acks.overheard(talker, ack, step.now);
                 }
-                self.participant.audience.ack(sender.node, talker.token, ack, step);
-                if ack.wants_name {
-                    self.participant.introduce(step);
-                }
+                self.participant.burst.ack(sender.node, talker.token, ack, step);
             }
             Body::Release(_) => {
                 self.bursts.end(sender, Ending::Released { frames: received.message.count }, step);
@@ -188,7 +187,7 @@ impl ControlledFloor {
         {
             let id = self.bursts.get(claim.holder).and_then(|burst| burst.id);
             self.acks.heard(claim.holder, id, received.link, step);
-            self.bursts.choose(self.participant.own_claim(), step);
+            self.bursts.choose(self.participant.burst.claim(), step);
         }
     }
 
@@ -256,12 +255,13 @@ impl ControlledFloor {
         if step.is_due(self.inactive_at) {
             self.membership.time_out(step);
         }
-        // Longer than it takes to replace a lost controller, which is the other reason for silence.
-        if self.participant.unanswered_for(step.now) > step.me.timing.patience()
-            && !self.membership.break_away(step)
-            && self.participant.unanswered_for(step.now) > millis(4000)
-        {
-            self.participant.abort(step);
+        let waited = self.participant.unanswered_for(step.now);
+        if waited > step.timers.response_time_out() {
+            if self.membership.is_unproved(step) {
+                self.membership.break_away(step);
+            } else if waited > CONTROLLER_TIME_OUT {
+                self.participant.abort(step);
+            }
         }
         self.advance(step);
     }
@@ -290,7 +290,7 @@ impl ControlledFloor {
         }
         self.inactive_at = self.arbiter.as_ref().and_then(|arbiter| arbiter.inactive_at(step));
         self.acks.tick(&self.bursts, step);
-        self.bursts.choose(self.participant.own_claim(), step);
+        self.bursts.choose(self.participant.burst.claim(), step);
     }
 
     /// Brings the floor's machines into line with the call, when that has changed.
@@ -299,9 +299,7 @@ impl ControlledFloor {
             self.participant.abort(step);
         }
         if !self.membership.is_listening(step) {
-            while let Some(top) = self.bursts.top(step.now) {
-                self.bursts.end(top.holder, Ending::Presumed, step);
-            }
+            self.bursts.end_all(step);
         }
         let before = std::mem::replace(&mut self.call, self.membership.call());
         if before == self.call {

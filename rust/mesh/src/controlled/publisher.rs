@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 
 use talkaround_core::{Instant, NodeId};
 
-use super::repeater::Repeater;
 use super::roster::Roster;
 use super::{broadcast, message};
 use crate::context::{Reach, Step, Token};
+use crate::retransmission::Retransmission;
 
 /// Up to this many members who are far behind are answered one by one.
 const FEW: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Publisher {
-    repeater: Repeater,
+    copies: Retransmission,
     /// The versions last sent to the group, oldest first.
     sent: [u32; 3],
     /// Members of the roster who have reported an older version since then.
@@ -23,32 +23,31 @@ pub(super) struct Publisher {
 
 /// Accepts that come together share one answer, and a longer roster goes out less often.
 fn spacing(roster: &Roster, step: &Step) -> std::time::Duration {
-    step.me.timing.hop * (6 + roster.entries.len() as u32 / 4)
+    step.timers.roster_spacing(roster.entries.len())
 }
 
 impl Publisher {
     pub fn new(step: &Step) -> Self {
-        let mut publisher = Self::default();
-        publisher.repeater.restart(std::time::Duration::ZERO, step.after_hops(4));
-        publisher
+        let copies = Retransmission::starting(step.now + step.timers.first_roster());
+        Self { copies, ..Self::default() }
     }
 
     pub fn changed(&mut self, roster: &Roster, step: &Step) {
-        self.repeater.restart(spacing(roster, step), step.now);
+        self.copies.restart(spacing(roster, step), step.now);
     }
 
     /// A member on the roster says which version it has.
     pub fn reported(&mut self, member: NodeId, version: u32, roster: &Roster, step: &Step) {
         if version != roster.version {
             self.behind.insert(member, if version < roster.version { version } else { 0 });
-            self.repeater.once_more(spacing(roster, step), step.now);
+            self.copies.again(spacing(roster, step), step.now);
         }
     }
 
-    /// Returns whether anything was due.
-    pub fn advance(&mut self, call: Token, roster: &Roster, step: &mut Step) -> bool {
-        if !self.repeater.fire(&[10, 14], None, step) {
-            return false;
+    /// Sends what is due, and shows this user the same roster.
+    pub fn advance(&mut self, call: Token, roster: &mut Roster, step: &mut Step) {
+        if self.copies.fire(step, |step, sent| step.timers.roster_gap(sent)).is_none() {
+            return;
         }
         let mut since = self.sent[0];
         self.sent = [self.sent[1], self.sent[2], roster.version];
@@ -62,10 +61,10 @@ impl Publisher {
             let updates = roster.update(version, step).into_iter();
             step.outbox.extend(updates.map(|update| (Reach::Node(member), message(call, update))));
         }
-        true
+        roster.show(step);
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.repeater.deadline()
+        self.copies.deadline()
     }
 }

@@ -3,23 +3,16 @@
 use std::time::Duration;
 
 use talkaround_core::config::RequireAck;
-use talkaround_core::{BurstId, Instant, LinkProperties, Reception, millis};
+use talkaround_core::{BurstId, Instant, LinkProperties, Reception};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Ack, Message};
 
 use super::bursts::Bursts;
 use crate::context::{Holder, Reach, Step};
+use crate::timers::{ACK_COVER, ACK_GAP, LONGEST_ACK_GAP, RECEPTION_SETTLING};
 
-/// Each listener considers an Ack at one to two times this interval.
-const INTERVAL: Duration = millis(300);
-/// An Ack from anyone spares the others for this long.
-const COVERS: Duration = millis(800);
-/// However busy the channel, a listener is heard from this often.
-const LONGEST_SILENCE: Duration = millis(5000);
 /// Loss this many points above what the talker knows of is worth an Ack of its own.
 const NEWS_PERCENT: u8 = 6;
-/// Before this, a burst's own measurement says less than the last burst's.
-const SETTLING: Duration = millis(300);
 const SLOW_BIT_RATE: u32 = 256_000;
 const SMALL_MTU: usize = 512;
 
@@ -44,11 +37,6 @@ struct Acking {
     link_mtu: u32,
 }
 
-/// The spread of the first Acks: room for each member, within what the talker waits.
-fn spread(step: &Step) -> Duration {
-    (step.me.timing.hop * 4 * (step.me.neighbours + 1)).min(millis(300))
-}
-
 impl Acks {
     /// A packet of a live burst arrived on `link`.
     pub fn heard(
@@ -61,7 +49,8 @@ impl Acks {
         let nameless = step.directory.talker(holder, step.now).is_none();
         let at =
             self.bursts.iter().position(|acking| acking.holder == holder).unwrap_or_else(|| {
-                let delay = if nameless { Duration::ZERO } else { step.jitter(spread(step)) };
+                let delay =
+                    if nameless { Duration::ZERO } else { step.jitter(step.timers.ack_spread()) };
                 self.bursts.push(Acking {
                     holder,
                     id,
@@ -87,7 +76,7 @@ impl Acks {
     pub fn wanted(&mut self, holder: Holder, step: &mut Step) {
         if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder) {
             acking.wanted = true;
-            acking.next = acking.next.min(step.now + step.jitter(spread(step)));
+            acking.next = acking.next.min(step.now + step.jitter(step.timers.ack_spread()));
         }
     }
 
@@ -110,7 +99,7 @@ impl Acks {
                 return true;
             }
             let live = bursts.get(acking.holder).is_some();
-            if now - acking.began > SETTLING {
+            if now - acking.began > RECEPTION_SETTLING {
                 self.last_reception = acking.reception;
             }
             let nameless = step.directory.talker(acking.holder, now).is_none();
@@ -118,8 +107,8 @@ impl Acks {
             if acking.sent.is_none() || live && (nameless || acking.is_worth_sending(step)) {
                 acking.send(self.last_reception, nameless, step);
             }
-            let asking_name = nameless && now - acking.began < step.me.timing.patience();
-            let interval = if asking_name { step.me.timing.far * 4 } else { INTERVAL };
+            let asking_name = nameless && now - acking.began < step.timers.response_time_out();
+            let interval = if asking_name { step.timers.name_query_gap() } else { ACK_GAP };
             acking.next = now + interval + step.jitter(interval);
             live
         });
@@ -140,16 +129,16 @@ impl Acking {
     fn is_worth_sending(&self, step: &Step) -> bool {
         let required = matches!(&step.me.config.require_ack, RequireAck::Members(users) if users.contains(&step.me.user));
         let covered = self.covered.is_some_and(|(at, worst)| {
-            step.now - at < COVERS
+            step.now - at < ACK_COVER
                 && self.reception.loss_percent < worst.saturating_add(NEWS_PERCENT)
         });
-        let overdue = self.sent.is_none_or(|sent| step.now - sent > LONGEST_SILENCE);
+        let overdue = self.sent.is_none_or(|sent| step.now - sent > LONGEST_ACK_GAP);
         self.wanted || required || overdue || !covered
     }
 
     fn send(&mut self, reception: Reception, wants_name: bool, step: &mut Step) {
         let introduce =
-            self.wanted || self.sent.is_none_or(|sent| step.now - sent > LONGEST_SILENCE);
+            self.wanted || self.sent.is_none_or(|sent| step.now - sent > LONGEST_ACK_GAP);
         let ack = Ack {
             talker: self.holder.node.0,
             user: if introduce { step.me.user.clone() } else { String::new() },

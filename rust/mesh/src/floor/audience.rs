@@ -4,23 +4,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use talkaround_core::config::{MAX_MEMBERS, RequireAck};
-use talkaround_core::{Event, Feedback, Instant, NodeId, Output, Reception, make_room, millis};
+use talkaround_core::{
+    Event, Feedback, Instant, NodeId, Output, Reception, RevokeReason, make_room,
+};
 use talkaround_wire::proto::Ack;
 
 use crate::context::{Step, Token};
-
-/// The first Acks are due within this, plus their round trip.
-const FIRST_DUE: Duration = millis(450);
-/// Later, one is due from somebody within this.
-const NEXT_DUE: Duration = millis(1500);
-/// While one is late, the talker asks this often.
-pub(crate) const ASK_FOR_ACKS_EVERY: Duration = millis(80);
-/// A listener that thins its Acks is still heard from well within this.
-const FORGOTTEN: Duration = millis(12_000);
-/// Reports outlive a burst, so that the next one starts with the protection it needs.
-const REPORT_LIFETIME: Duration = millis(30_000);
-/// Acks that come together make one event.
-const GATHERING: Duration = millis(100);
+use crate::timers::{ACK_GATHERING, AUDIENCE_REVIEW, LISTENER_MEMORY, REPORT_LIFETIME};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Audience {
@@ -51,7 +41,7 @@ struct Watch {
 
 impl Audience {
     pub fn begin(&mut self, token: Token, step: &Step) {
-        let wait = FIRST_DUE + step.me.timing.far * 2;
+        let wait = step.timers.first_ack_due();
         let (first_due, first_overdue) = (step.now + wait, step.now + wait * 2);
         self.listeners.retain(|_, listener| step.now - listener.at < REPORT_LIFETIME);
         self.burst = Some(Watch {
@@ -65,7 +55,7 @@ impl Audience {
         });
     }
 
-    /// A burst that was let go is watched a little longer, so that a short one is not left in doubt.
+    /// A burst that was let go is watched a little longer, so that a short one gets its verdict too.
     pub fn end(&mut self, let_go: bool) {
         self.burst =
             self.burst.take().filter(|_| let_go).map(|watch| Watch { talking: false, ..watch });
@@ -86,7 +76,7 @@ impl Audience {
         }
         let before = self.listeners.insert(from, Listener { token, at: step.now, report });
         if watch.warned || before.is_none_or(|before| before.token != token) {
-            let delay = if watch.reported.is_empty() { Duration::ZERO } else { GATHERING };
+            let delay = if watch.reported.is_empty() { Duration::ZERO } else { ACK_GATHERING };
             watch.check_at = watch.check_at.min(step.now + delay);
         }
 
@@ -111,7 +101,8 @@ impl Audience {
     /// Whether an Ack that the talker needs is late, so that it should ask.
     pub fn wants_acks(&self, step: &Step) -> bool {
         self.burst.as_ref().is_some_and(|watch| {
-            let late = |user| self.is_silent(user, watch.first_due, NEXT_DUE, step);
+            let late =
+                |user| self.is_silent(user, watch.first_due, step.timers.next_ack_due(), step);
             late(None) || required(step).iter().any(|user| late(Some(user)))
         })
     }
@@ -132,24 +123,23 @@ impl Audience {
         acks.map(|(_, listener)| listener.at + next).max().unwrap_or(first) <= step.now
     }
 
-    /// Reports who hears. Returns whether the Acks that the group requires have failed to come.
-    pub fn tick(&mut self, step: &mut Step) -> bool {
-        let Some(watch) = self.burst.as_ref().filter(|watch| watch.check_at <= step.now) else {
-            return false;
-        };
-        let silent = |user| self.is_silent(user, watch.first_overdue, NEXT_DUE * 2, step);
+    /// Reports who hears. Says so if the Acks that the group requires have failed to come.
+    pub fn tick(&mut self, step: &mut Step) -> Option<RevokeReason> {
+        let watch = self.burst.as_ref().filter(|watch| watch.check_at <= step.now)?;
+        let silent =
+            |user| self.is_silent(user, watch.first_overdue, step.timers.next_ack_due() * 2, step);
         let nobody = silent(None);
         let unacknowledged = nobody && step.me.config.require_ack == RequireAck::Anyone
             || required(step).iter().any(|user| silent(Some(user)));
 
         let hearing = self.listeners.iter().filter(|(_, listener)| {
-            !nobody && listener.token == watch.token && step.now - listener.at < FORGOTTEN
+            !nobody && listener.token == watch.token && step.now - listener.at < LISTENER_MEMORY
         });
         let mut users: Vec<_> = hearing.map(|(node, _)| step.name(*node)).collect();
         users.sort();
         users.dedup();
 
-        let Some(watch) = &mut self.burst else { return false };
+        let watch = self.burst.as_mut()?;
         if users != watch.reported {
             watch.reported.clone_from(&users);
             step.emit(Event::HeardBy { users });
@@ -158,11 +148,11 @@ impl Audience {
             step.emit(Event::NobodyHears);
         }
         let next = [watch.first_due, watch.first_overdue].into_iter().find(|at| *at > step.now);
-        match next.or(watch.talking.then_some(step.now + millis(500))) {
+        match next.or(watch.talking.then_some(step.now + AUDIENCE_REVIEW)) {
             Some(next) => watch.check_at = next,
             None => self.burst = None,
         }
-        unacknowledged
+        unacknowledged.then_some(RevokeReason::NotAcknowledged)
     }
 
     pub fn deadline(&self) -> Option<Instant> {

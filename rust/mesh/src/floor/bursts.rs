@@ -4,17 +4,12 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use talkaround_core::config::Hear;
-use talkaround_core::{BurstId, CallType, Codec, Event, Heard, Instant, Voice, millis};
+use talkaround_core::{BurstId, CallType, Codec, Event, Heard, Instant, Voice};
 
 use super::claim::{Claim, strongest};
 use crate::context::{Holder, Step};
+use crate::timers::{REORDERING, TALKER_FADED, TALKER_VANISHED};
 
-/// A talker who is silent this long has gone. A link that stalls for a second does not end a burst.
-pub(crate) const VANISHED: Duration = millis(1300);
-/// A talker who is silent this long no longer keeps another from being played.
-const FADED: Duration = millis(450);
-/// Packets are reordered by less than this.
-const STRAGGLING: Duration = millis(200);
 const MAX_LIVE: usize = 6;
 const MAX_ENDED: usize = 16;
 
@@ -134,6 +129,12 @@ impl Bursts {
         self.ended.push_back(Ended { holder, id: burst.and_then(|burst| burst.id), presumed_at });
     }
 
+    pub fn end_all(&mut self, step: &mut Step) {
+        while let Some(burst) = self.live.first() {
+            self.end(burst.claim.holder, Ending::Presumed, step);
+        }
+    }
+
     /// Applies the listener's rule for two talkers. A talker hears only those who outrank them.
     pub fn choose(&mut self, own: Option<Claim>, step: &mut Step) {
         let now = step.now;
@@ -166,7 +167,7 @@ impl Bursts {
             return;
         };
         let cut_off_at = step.now + remaining;
-        if burst.cut_off_at.is_none_or(|known| known - cut_off_at > STRAGGLING) {
+        if burst.cut_off_at.is_none_or(|known| known - cut_off_at > REORDERING) {
             burst.cut_off_at = Some(cut_off_at);
             let user = step.talker_name(holder);
             step.emit(Event::TimeLeft { user, remaining });
@@ -179,7 +180,7 @@ impl Bursts {
 
     /// A burst that was only presumed to have ended may come back.
     pub fn is_over(&self, holder: Holder, now: Instant) -> bool {
-        let is_final = |ended: &Ended| ended.presumed_at.is_none_or(|at| now - at < STRAGGLING);
+        let is_final = |ended: &Ended| ended.presumed_at.is_none_or(|at| now - at < REORDERING);
         self.ended.iter().any(|ended| ended.holder == holder && is_final(ended))
     }
 
@@ -198,19 +199,20 @@ impl Bursts {
     }
 
     pub fn tick(&mut self, step: &mut Step) {
-        while let Some(gone) = self.live.iter().find(|b| b.last_heard + VANISHED <= step.now) {
+        while let Some(gone) = self.live.iter().find(|b| b.last_heard + TALKER_VANISHED <= step.now)
+        {
             self.end(gone.claim.holder, Ending::Presumed, step);
         }
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.live.iter().map(|burst| burst.last_heard + VANISHED).min()
+        self.live.iter().map(|burst| burst.last_heard + TALKER_VANISHED).min()
     }
 }
 
 impl Burst {
     fn has_faded(&self, now: Instant) -> bool {
-        now - self.last_heard > FADED
+        now - self.last_heard > TALKER_FADED
     }
 
     /// Starts playing and names the talker, each as soon as it can be done.

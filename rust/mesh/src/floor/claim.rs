@@ -43,7 +43,8 @@ impl Claim {
     fn admitted(holder: Holder, rank: u32, count: u32, step: &Step) -> Option<Self> {
         let user = step.directory.user(holder.node).unwrap_or_default();
         let rank = step.me.config.admit(user, Rank::from_wire(rank))?;
-        Some(Self::new(holder, rank, count, step.now))
+        let claim = Self::new(holder, rank, count, step.now);
+        Some(Self { began_ms: claim.began_ms - step.transit.as_millis() as i64, ..claim })
     }
 
     /// Takes in a later sighting. A packet can only be late, so the earliest start is the truest.
@@ -69,8 +70,9 @@ impl Claim {
     }
 
     /// Beats `other` by so much that no node's measurement could say otherwise.
-    pub fn clearly_beats(self, other: Self) -> bool {
-        (self.rank, other.began_ms - self.began_ms) > (other.rank, ESTABLISHED_MS * 3 / 2)
+    pub fn clearly_beats(self, other: Self, step: &Step) -> bool {
+        let margin_ms = ESTABLISHED_MS + step.timers.start_uncertainty().as_millis() as i64;
+        (self.rank, other.began_ms - self.began_ms) > (other.rank, margin_ms)
     }
 
     /// A message in which this is the sender's own claim.

@@ -6,19 +6,18 @@
 use std::time::Duration;
 
 use talkaround_core::config::OnOverride;
-use talkaround_core::{Instant, Rank, millis};
+use talkaround_core::{Instant, Rank};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self};
 
 use super::claim::{Claim, strongest};
 use crate::context::{Holder, Reach, Step};
+use crate::retransmission::Retransmission;
+use crate::timers::SLOW_COLLIDE_GAP;
 
 /// A conflict that outlasts this many Collides involves a recording or a one-way link.
 const EAGER_REPEATS: u32 = 16;
-const PATIENT_INTERVAL: Duration = millis(500);
 const MAX_CONFLICTS: usize = 8;
-/// The longest back-off after a Collide without ranks, in hops. Bystanders hold off for as long.
-pub(crate) const LONGEST_BACK_OFF: u32 = 24;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Collisions(Vec<Conflict>);
@@ -44,9 +43,9 @@ struct Conflict {
     winner: Party,
     loser: Party,
     confirmed: bool,
-    send_at: Option<Instant>,
+    /// A copy is planned only on a fresh sign of the conflict, and not before `quiet_until`.
+    copies: Retransmission,
     quiet_until: Instant,
-    sent: u32,
 }
 
 /// Those of `talkers` who may not go on, and the talker who beats them.
@@ -97,14 +96,14 @@ impl Collisions {
         conflict.confirmed |= confirmed;
         // One bystander's word is enough, but a talker's own may not have reached the other.
         if !parties.contains(&step.me.node) && !parties.contains(&sender) && !is_news {
-            conflict.send_at = None;
-            conflict.quiet_until = conflict.quiet_until.max(step.after_hops(2));
+            conflict.copies.stop();
+            conflict.quiet_until = conflict.quiet_until.max(step.now + step.timers.collide_gap());
         }
     }
 
     /// Whether this node has told `other` that it lost.
     pub fn has_beaten(&self, own: Holder, other: Holder) -> bool {
-        self.0.iter().any(|c| c.confirmed && c.sent > 0 && c.is_between(own, other))
+        self.0.iter().any(|c| c.confirmed && c.copies.sent() > 0 && c.is_between(own, other))
     }
 
     pub fn forget(&mut self, holder: Holder) {
@@ -122,9 +121,8 @@ impl Collisions {
                 winner,
                 loser,
                 confirmed: false,
-                send_at: None,
+                copies: Retransmission::default(),
                 quiet_until,
-                sent: 0,
             });
             self.0.len() - 1
         });
@@ -132,7 +130,8 @@ impl Collisions {
         if let (Party::Ranked(_), Party::Ranked(_)) = (winner, loser) {
             if matches!(conflict.loser, Party::Unranked(_)) {
                 // Now it can be settled, which must not wait for the slow repeats of a suspicion.
-                (conflict.send_at, conflict.quiet_until) = (None, Instant::ZERO);
+                conflict.copies.stop();
+                conflict.quiet_until = Instant::ZERO;
             }
             (conflict.winner, conflict.loser) = (winner, loser);
         }
@@ -141,14 +140,14 @@ impl Collisions {
 
     pub fn advance(&mut self, step: &mut Step) {
         for conflict in &mut self.0 {
-            if conflict.send_at.take_if(|at| *at <= step.now).is_some() {
-                conflict.send(step);
+            if let Some(before) = conflict.copies.fire(step, |_, _| None) {
+                conflict.send(before, step);
             }
         }
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.0.iter().filter_map(|conflict| conflict.send_at).min()
+        self.0.iter().filter_map(|conflict| conflict.copies.deadline()).min()
     }
 }
 
@@ -158,11 +157,10 @@ impl Conflict {
     }
 
     fn plan(&mut self, at: Instant) {
-        let at = at.max(self.quiet_until);
-        self.send_at = Some(self.send_at.map_or(at, |planned| planned.min(at)));
+        self.copies.by(at.max(self.quiet_until));
     }
 
-    fn send(&mut self, step: &mut Step) {
+    fn send(&mut self, before: u32, step: &mut Step) {
         let (winner, rank) = match self.winner {
             Party::Ranked(claim) => (claim.to_named_wire(step), claim.rank.to_wire()),
             Party::Unranked(holder) => (holder.to_unranked_wire(), 0),
@@ -171,10 +169,10 @@ impl Conflict {
             Party::Ranked(claim) => claim.to_wire(step.now),
             Party::Unranked(holder) => holder.to_unranked_wire(),
         };
-        let eager = self.sent < EAGER_REPEATS && loser.rank.is_some();
+        let eager = before < EAGER_REPEATS && loser.rank.is_some();
         let (winner, loser, confirmed) = (Some(winner), Some(loser), self.confirmed);
         let collide = proto::Collide { winner, loser, confirmed, ..Default::default() };
-        let flood = step.is_worth_flooding(self.sent / 2);
+        let flood = step.is_worth_flooding(before / 2);
         let message = proto::Message {
             rank,
             flood,
@@ -182,17 +180,17 @@ impl Conflict {
             ..Default::default()
         };
         step.outbox.push((Reach::Group, message));
-        self.sent += 1;
-        self.quiet_until = if eager { step.after_hops(2) } else { step.now + PATIENT_INTERVAL };
+
+        self.quiet_until =
+            step.now + if eager { step.timers.collide_gap() } else { SLOW_COLLIDE_GAP };
     }
 }
 
 fn bystander_delay(step: &mut Step) -> Duration {
-    let hop = step.me.timing.hop;
-    hop * 2 + step.jitter(hop * (step.me.neighbours + 1).min(12) / 2)
+    step.timers.bystander_delay() + step.jitter(step.timers.bystander_spread())
 }
 
 fn back_off(rank: Rank, step: &mut Step) -> Duration {
     // 256 priorities in each of three call types.
-    step.jitter(step.me.timing.hop * LONGEST_BACK_OFF * (768 - rank.to_wire()) / 768)
+    step.jitter(step.timers.collide_spread() * (768 - rank.to_wire()) / 768)
 }

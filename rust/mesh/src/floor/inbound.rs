@@ -5,12 +5,13 @@ use talkaround_wire::proto::deny::Reason;
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self};
 
+use super::arbitrator::Ruling;
 use super::bursts::Ending;
 use super::claim::{Claim, strongest};
+use super::press::{Press, cancellation};
 use super::queue::Queue;
-use super::queued::Queued;
-use super::{MeshFloor, State, cancel};
-use crate::context::{Holder, Received, Step, Token};
+use super::{MeshFloor, State};
+use crate::context::{Holder, Reach, Received, Step, Token};
 
 impl MeshFloor {
     pub fn receive(&mut self, received: Received, step: &mut Step) {
@@ -23,7 +24,7 @@ impl MeshFloor {
             Body::Voice(payload) | Body::Silence(payload) => {
                 self.on_burst_packet(received, step);
                 let (count, silence) = (received.message.count, matches!(body, Body::Silence(_)));
-                self.bursts.choose(self.own_claim(), step);
+                self.bursts.choose(self.own.claim(), step);
                 self.bursts.play(sender, Voice { count, payload: payload.clone(), silence }, step);
             }
             Body::Talking(talking) => {
@@ -54,7 +55,7 @@ impl MeshFloor {
         if is_new {
             self.referee.settle();
             self.unheard.forget(holder);
-            if let Some(releasing) = &mut self.releasing {
+            if let Some(releasing) = &mut self.own.releasing {
                 releasing.taken_over();
             }
         }
@@ -72,7 +73,7 @@ impl MeshFloor {
         if let Some(remaining) = talking.remaining_ms {
             self.bursts.set_remaining(talker, talkaround_core::millis(remaining.into()), step);
         }
-        if self.own_claim().is_none()
+        if self.own.claim().is_none()
             && self.bursts.top(step.now).is_some_and(|top| top.holder == talker)
         {
             self.shown_queue.show(&queue, step);
@@ -81,7 +82,7 @@ impl MeshFloor {
             (Some(index), State::Queued(queued)) => queued.listed(talker, index, step),
             (None, State::Queued(queued)) if queued.talker == talker => {
                 let press = queued.press;
-                self.ask(press, step);
+                self.request(press, step);
             }
             (_, State::Requesting(requester))
                 if talking.echoes.contains(&requester.press.claim.holder.token.0) =>
@@ -97,23 +98,25 @@ impl MeshFloor {
         queue.entries().iter().for_each(|entry| self.unanswered.forget(entry.holder));
         let index = queue.entries().iter().position(|entry| entry.holder.node == step.me.node)?;
         let listed = queue.entries()[index];
-        let Some(press) = self.current_press().filter(|press| press.claim.holder == listed.holder)
-        else {
+        if self.current_press().is_none_or(|press| press.claim.holder != listed.holder) {
             if !matches!(&self.state, State::Talking(own) if own.ticket == listed.holder.token) {
-                cancel(listed.holder.token, step);
+                step.outbox.push((Reach::Group, cancellation(listed.holder.token)));
             }
             return None;
-        };
-        if let State::Requesting(_) = self.state {
-            self.state = State::Queued(Queued::new(press, talker, step.now));
         }
+        self.join_queue(talker, step);
         Some(index)
     }
 
     fn on_request(&mut self, received: Received, request: &proto::Request, step: &mut Step) {
         let Some(other) = Claim::of(received, step) else {
-            if let State::Talking(talking) = &mut self.state {
-                talking.deny(Reason::ListenOnly, Holder::of(received).token, step);
+            if let State::Talking(arbitrator) = &mut self.state {
+                arbitrator.deny(
+                    Reason::ListenOnly,
+                    Holder::of(received).token,
+                    &mut self.own,
+                    step,
+                );
             }
             return;
         };
@@ -131,13 +134,13 @@ impl MeshFloor {
                 self.on_capture_request(other, talker, step);
             }
         }
-        if let Some(releasing) = &mut self.releasing {
+        if let Some(releasing) = &mut self.own.releasing {
             releasing.named(Token(request.target), step);
         }
         match &mut self.state {
             State::Requesting(requester) => requester.request(other, request.target, step),
-            State::Talking(talking) => {
-                if talking.request(other, request, step) {
+            State::Talking(arbitrator) => {
+                if arbitrator.request(other, request, &mut self.own, step) == Ruling::Yield {
                     let reason = RevokeReason::Overridden(other.rank.call_type);
                     let by = Some(step.name(other.holder.node));
                     self.stop_talking(Event::Revoked { reason, by }, None, step);
@@ -168,7 +171,7 @@ impl MeshFloor {
         self.referee.granted(winner, step);
         match &mut self.state {
             State::Requesting(requester) if (merged || to.count > 0) && Some(winner) != own => {
-                requester.talker_named(winner);
+                requester.talker_named(winner, step);
             }
             State::Requesting(requester) => requester.granted(winner, sender, step),
             _ => {}
@@ -196,36 +199,36 @@ impl MeshFloor {
         if let State::Queued(queued) = &self.state
             && queued.talker == talker
         {
-            let press = super::Press { position: None, ..queued.press };
+            let press = Press { position: None, ..queued.press };
             step.emit(Event::QueueReset);
-            self.ask(press, step);
+            self.request(press, step);
         }
     }
 
     fn on_release(&mut self, received: Received, release: &proto::Release, step: &mut Step) {
         let talker = Holder::of(received);
-        let entries = Queue::from_wire(&release.seconds, step.now);
+        let queue = Queue::from_wire(&release.seconds, step.now);
         let is_news = !self.bursts.is_over(talker, step.now);
         self.on_burst_over(received, step);
         let overtaken =
             self.bursts.fresh(step.now).any(|next| next.holder.token.same_floor(talker.token));
-        if overtaken || self.own_claim().is_some() {
+        if overtaken || self.own.claim().is_some() {
             return;
         }
         if is_news {
-            self.reserve_for(&entries, step);
+            self.reserve_for(&queue, step);
         }
-        match (self.place_in(&entries, talker, step), &mut self.state) {
-            (Some(index), State::Queued(queued)) => queued.named(talker, index, &entries, step),
+        match (self.place_in(&queue, talker, step), &mut self.state) {
+            (Some(index), State::Queued(queued)) => queued.named(talker, index, &queue, step),
             (None, State::Queued(queued)) if queued.talker == talker => {
                 let press = queued.press;
-                self.ask(press, step);
+                self.request(press, step);
             }
             (_, State::Requesting(requester)) if is_news => {
                 self.referee
                     .favourite(step.now)
                     .into_iter()
-                    .for_each(|first| requester.hold_off(first));
+                    .for_each(|first| requester.hold_off(first, step));
             }
             _ => {}
         }
@@ -241,12 +244,12 @@ impl MeshFloor {
     fn on_cancel(&mut self, holder: Holder, step: &mut Step) {
         self.referee.forget(holder);
         self.collisions.forget(holder);
-        if let Some(releasing) = &mut self.releasing {
+        if let Some(releasing) = &mut self.own.releasing {
             releasing.cancel(holder, step);
         }
         match &mut self.state {
-            State::Requesting(requester) => requester.forget(holder),
-            State::Talking(talking) => talking.cancel(holder, step),
+            State::Requesting(requester) => requester.forget(holder, step),
+            State::Talking(arbitrator) => arbitrator.cancel(holder, &mut self.own, step),
             State::Idle | State::Queued(_) => {}
         }
     }
@@ -254,10 +257,7 @@ impl MeshFloor {
     fn on_ack(&mut self, received: Received, ack: &proto::Ack, step: &mut Step) {
         let talker = Holder { token: Token(received.message.floor), node: NodeId(ack.talker) };
         if talker.node == step.me.node {
-            self.audience.ack(received.origin, talker.token, ack, step);
-            if let (true, State::Talking(talking)) = (ack.wants_name, &mut self.state) {
-                talking.answer_soon(step);
-            }
+            self.own.ack(received.origin, talker.token, ack, step);
         } else if self.bursts.get(talker).is_some() {
             self.acks.overheard(talker, ack, step.now);
         } else if !self.bursts.is_over(talker, step.now) {

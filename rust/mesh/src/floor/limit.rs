@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use talkaround_core::config::GroupConfig;
-use talkaround_core::{Event, Instant};
+use talkaround_core::{Event, Instant, RevokeReason};
 
 use crate::context::Step;
 
@@ -44,13 +44,13 @@ impl TalkLimit {
         self.ends.map(|ends| u32::try_from((ends - now).as_millis()).unwrap_or(u32::MAX))
     }
 
-    /// Warns when it is time, and returns whether the limit is reached.
-    pub fn tick(&mut self, step: &mut Step) -> bool {
+    /// Warns when it is time, and says when the limit is reached.
+    pub fn tick(&mut self, step: &mut Step) -> Option<RevokeReason> {
         if self.warn_at.take_if(|at| *at <= step.now).is_some() {
             let remaining = self.ends.map_or(Duration::ZERO, |ends| ends - step.now);
             step.emit(Event::LimitWarning { remaining });
         }
-        step.is_due(self.ends)
+        step.is_due(self.ends).then_some(RevokeReason::TalkLimit)
     }
 
     pub fn deadline(&self) -> Option<Instant> {

@@ -5,7 +5,7 @@ use talkaround_core::{CallType, Event, NodeId, Rank, RevokeReason};
 use talkaround_wire::proto;
 
 use super::claim::{Claim, strongest};
-use super::collide::{LONGEST_BACK_OFF, Party, losers};
+use super::collide::{Party, losers};
 use super::{MeshFloor, State};
 use crate::context::{Holder, Step};
 
@@ -23,7 +23,7 @@ enum Word {
 impl MeshFloor {
     /// A packet of `holder`'s burst has just arrived.
     pub(super) fn find_conflicts(&mut self, holder: Holder, step: &mut Step) {
-        let own = self.own_claim();
+        let own = self.own.claim();
         let Some(heard) = self.bursts.get(holder) else { return };
         // A burst that has not been heard since this one began may simply have lost its Release.
         let overlapping = self.bursts.iter().filter(|burst| burst.last_heard >= heard.first_heard);
@@ -49,7 +49,7 @@ impl MeshFloor {
     /// A neighbour that keeps asking in vain is hidden from the talker, so this node speaks for it.
     pub(super) fn on_capture_request(&mut self, requester: Claim, talker: Claim, step: &mut Step) {
         let waited = step.now - self.unanswered.note(requester.holder, step);
-        if waited > step.me.timing.slot()
+        if waited > step.timers.hand_over_slot()
             && requester.rank <= talker.rank
             && self.state == State::Idle
         {
@@ -64,7 +64,7 @@ impl MeshFloor {
             // One Ack may be left over from a burst that has just ended.
             return;
         }
-        let heard = self.own_claim().or(strongest(self.bursts.fresh(step.now)));
+        let heard = self.own.claim().or(strongest(self.bursts.fresh(step.now)));
         let known = heard
             .map(Party::Ranked)
             .or(self.unheard.other_than(talker, since).map(Party::Unranked));
@@ -81,14 +81,14 @@ impl MeshFloor {
         };
         for party in [winner, loser] {
             if let Some(releasing) =
-                self.releasing.as_mut().filter(|p| p.holder() == party.holder())
+                self.own.releasing.as_mut().filter(|p| p.holder() == party.holder())
             {
                 return releasing.named(party.holder().token, step);
             }
         }
         let ranked = matches!((winner, loser), (Party::Ranked(_), Party::Ranked(_)));
         let confirmed = collide.confirmed && ranked;
-        let own = self.own_claim().or(self.current_press().map(|press| press.claim));
+        let own = self.own.claim().or(self.current_press().map(|press| press.claim));
         match own {
             Some(own) if own.holder == loser.holder() => {
                 let word = if confirmed { Word::Confirmed } else { Word::Reported };
@@ -132,7 +132,7 @@ impl MeshFloor {
             ),
         };
         if claim.holder.node != step.me.node && !self.bursts.is_over(claim.holder, step.now) {
-            self.referee.reserve(claim, step.me.timing.hop * LONGEST_BACK_OFF, step.now);
+            self.referee.reserve(claim, step.timers.collide_spread(), step.now);
         }
     }
 
@@ -141,23 +141,23 @@ impl MeshFloor {
         let confirmed = word == Word::Confirmed;
         let other = match other {
             Party::Ranked(other) => other,
-            Party::Unranked(other) if self.own_claim().is_some() => {
+            Party::Unranked(other) if self.own.claim().is_some() => {
                 return self.collisions.suspected(Party::Ranked(own), other, step);
             }
             Party::Unranked(_) => return,
         };
         if let State::Requesting(requester) = &mut self.state {
-            requester.talker_named(other);
+            requester.talker_named(other, step);
             if confirmed {
                 requester.echoed_by(other.holder);
             }
         }
-        if self.own_claim().is_none() {
+        if self.own.claim().is_none() {
             return;
         }
         // Each may think that it began first. If both have said so, the random numbers decide.
         let disputed = self.collisions.has_beaten(own.holder, other.holder) && own.outbids(other);
-        if confirmed && !disputed && !own.clearly_beats(other) {
+        if confirmed && !disputed && !own.clearly_beats(other, step) {
             let reason = match other.rank > own.rank {
                 true => RevokeReason::Overridden(other.rank.call_type),
                 false => RevokeReason::Collision,

@@ -1,10 +1,12 @@
 //! Floor control in `mesh` mode. docs/protocol.md gives the state tables.
 //!
-//! [`MeshFloor`] moves this user's press between [`Requester`], [`Queued`] and [`Talking`]. Beside
-//! it run the machines of a listener; `inbound` hands each message to those that it concerns.
+//! [`MeshFloor`] moves this user's press between the [`State`]s, and every such transition is in
+//! this file. Beside it run the machines of a listener. `inbound` hands each message to the
+//! machines that it concerns, and `merge` does so for conflicts.
 
 pub mod acks;
-pub mod audience;
+mod arbitrator;
+mod audience;
 pub mod bursts;
 pub mod claim;
 mod collide;
@@ -13,41 +15,38 @@ pub mod limit;
 mod merge;
 #[cfg(test)]
 mod model;
-mod outside;
+pub mod own_burst;
+pub mod press;
 pub mod queue;
 mod queued;
 mod referee;
-mod releasing;
+pub mod releasing;
 mod requester;
+mod rivals;
 mod sightings;
-mod talking;
 
 use acks::Acks;
-use audience::Audience;
-use bursts::Bursts;
+use arbitrator::Arbitrator;
+use bursts::{Bursts, Ending};
 use claim::{Claim, strongest};
 use collide::Collisions;
+use own_burst::OwnBurst;
+use press::{Press, cancellation};
 use queue::{Queue, ShownQueue};
 use queued::Queued;
 use referee::Referee;
-use releasing::Releasing;
-use requester::{Press, Requester};
+use releasing::Succession;
+use requester::Requester;
 use sightings::Sightings;
 use talkaround_core::config::OnOverride;
-use talkaround_core::{
-    BurstId, CallType, DenyReason, Event, Instant, Reception, RevokeReason, Voice, earliest,
-};
-use talkaround_wire::proto::message::Body;
-use talkaround_wire::proto::{Cancel, Message};
-use talking::Talking;
+use talkaround_core::{BurstId, CallType, DenyReason, Event, Instant, Reception, Voice, earliest};
 
 use crate::context::{Holder, Reach, Step, Token};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct MeshFloor {
     state: State,
-    releasing: Option<Releasing>,
-    audience: Audience,
+    own: OwnBurst,
     bursts: Bursts,
     acks: Acks,
     referee: Referee,
@@ -65,7 +64,7 @@ enum State {
     Idle,
     Requesting(Requester),
     Queued(Queued),
-    Talking(Talking),
+    Talking(Arbitrator),
 }
 
 impl MeshFloor {
@@ -76,19 +75,17 @@ impl MeshFloor {
             // The press that is under way goes on at its own rank.
             Err(_) => return,
         };
-        if let State::Talking(talking) = &mut self.state {
-            talking.claim.rank = talking.claim.rank.max(rank);
-            talking.answer_soon(step);
+        if self.own.claim().is_some() {
+            self.own.raise(rank, step);
         } else {
             // A raised press has a new ticket, so that answers to the old one do not count for it.
-            let holder = Holder { token: Token::draw(step.random), node: step.me.node };
-            let claim = Claim::new(holder, rank, 0, step.now);
+            let fresh = Press::new(rank, step);
             let press = match self.current_press() {
                 Some(press) if press.claim.rank >= rank => press,
-                Some(press) => Press { claim, ..press },
-                None => Press { claim, since: step.now, position: None },
+                Some(press) => Press { claim: fresh.claim, ..press },
+                None => fresh,
             };
-            self.ask(press, step);
+            self.request(press, step);
         }
         self.advance(step);
     }
@@ -96,23 +93,46 @@ impl MeshFloor {
     pub fn release(&mut self, step: &mut Step) {
         if let Some(press) = self.current_press() {
             self.state = State::Idle;
-            cancel(press.claim.holder.token, step);
+            step.outbox.push((Reach::Group, cancellation(press.claim.holder.token)));
         } else {
             self.stop_talking(Event::Released, None, step);
         }
         self.advance(step);
     }
 
-    pub fn send_voice(&mut self, voice: Voice, step: &mut Step) {
-        if let State::Talking(talking) = &mut self.state {
-            talking.send_voice(voice, step);
+    /// The call type of this user's press, while one is under way.
+    pub fn pressed(&self) -> Option<CallType> {
+        let claim = self.current_press().map(|press| press.claim).or(self.own.claim());
+        claim.map(|claim| claim.rank.call_type)
+    }
+
+    /// Ends this user's press: with `revoked` if it has the floor, or else denied for `reason`.
+    pub fn interrupt(&mut self, reason: DenyReason, revoked: Event, step: &mut Step) {
+        match self.state {
+            State::Idle => {}
+            State::Talking(_) => {
+                self.stop_talking(revoked, None, step);
+                self.advance(step);
+            }
+            State::Requesting(_) | State::Queued(_) => {
+                self.release(step);
+                step.emit(Event::Denied { reason });
+            }
         }
     }
 
+    /// Ends what is being heard, before the floor is dropped.
+    pub fn close(&mut self, step: &mut Step) {
+        self.bursts.end_all(step);
+        self.shown_queue.show(&Queue::default(), step);
+    }
+
+    pub fn send_voice(&mut self, voice: Voice, step: &mut Step) {
+        self.own.send_voice(voice, step);
+    }
+
     pub fn end_voice(&mut self, frames: u32) {
-        if let State::Talking(talking) = &mut self.state {
-            talking.frames = frames;
-        }
+        self.own.end_voice(frames);
     }
 
     pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
@@ -127,15 +147,13 @@ impl MeshFloor {
 
     pub fn deadline(&self) -> Option<Instant> {
         let press = match &self.state {
-            State::Idle => None,
+            State::Idle | State::Talking(_) => None,
             State::Requesting(requester) => requester.deadline(),
             State::Queued(queued) => queued.deadline(),
-            State::Talking(talking) => talking.deadline(),
         };
         earliest([
             press,
-            self.releasing.as_ref().and_then(Releasing::deadline),
-            self.audience.deadline(),
+            self.own.deadline(),
             self.bursts.deadline(),
             self.acks.deadline(),
             self.referee.deadline(),
@@ -145,11 +163,36 @@ impl MeshFloor {
 
     /// Lets each machine act on what has changed, and moves the press on.
     fn advance(&mut self, step: &mut Step) {
+        self.advance_press(step);
+        let own = self.own.claim();
+        if let (State::Talking(arbitrator), Some(own)) = (&mut self.state, own)
+            && step.me.config.on_override == OnOverride::Both
+        {
+            let above = self.bursts.iter().map(|it| it.claim).filter(|it| it.rank > own.rank);
+            arbitrator.set_overridden(strongest(above), &mut self.own, step);
+        }
+        self.own.advance(step, |talking, step| {
+            if let (State::Talking(arbitrator), Some(own)) = (&mut self.state, own) {
+                arbitrator.annotate(own, talking, step);
+            }
+        });
+        self.collisions.advance(step);
+        self.acks.tick(&self.bursts, step);
+        self.bursts.choose(own, step);
+        match &self.state {
+            State::Talking(arbitrator) => self.shown_queue.show(&arbitrator.queue, step),
+            _ if self.bursts.top(step.now).is_some()
+                || self.referee.favourite(step.now).is_some() => {}
+            _ => self.shown_queue.show(&Queue::default(), step),
+        }
+    }
+
+    fn advance_press(&mut self, step: &mut Step) {
         if let State::Queued(queued) = &mut self.state {
             let press = queued.press;
             match queued.advance(&self.bursts, step) {
                 Some(queued::Outcome::Take(token, queue)) => self.take(press, token, queue, step),
-                Some(queued::Outcome::AskAgain) => self.ask(press, step),
+                Some(queued::Outcome::AskAgain) => self.request(press, step),
                 None => {}
             }
         }
@@ -161,30 +204,8 @@ impl MeshFloor {
                 None => {}
             }
         }
-        if self.audience.tick(step) {
-            self.revoke(RevokeReason::NotAcknowledged, step);
-        }
-        if let State::Talking(talking) = &mut self.state {
-            if step.me.config.on_override == OnOverride::Both {
-                let above = self.bursts.iter().map(|burst| burst.claim);
-                let own_rank = talking.claim.rank;
-                talking.set_overridden(strongest(above.filter(|c| c.rank > own_rank)), step);
-            }
-            if talking.advance(self.audience.wants_acks(step), step) {
-                self.revoke(RevokeReason::TalkLimit, step);
-            }
-        }
-        if let Some(releasing) = &mut self.releasing {
-            releasing.advance(step);
-        }
-        self.collisions.advance(step);
-        self.acks.tick(&self.bursts, step);
-        self.bursts.choose(self.own_claim(), step);
-        match &self.state {
-            State::Talking(talking) => self.shown_queue.show(&talking.queue, step),
-            _ if self.bursts.top(step.now).is_some()
-                || self.referee.favourite(step.now).is_some() => {}
-            _ => self.shown_queue.show(&Queue::default(), step),
+        if let Some(reason) = self.own.review(step) {
+            self.stop_talking(Event::Revoked { reason, by: None }, None, step);
         }
     }
 
@@ -196,14 +217,8 @@ impl MeshFloor {
         }
     }
 
-    fn own_claim(&self) -> Option<Claim> {
-        match &self.state {
-            State::Talking(talking) => Some(talking.claim),
-            _ => None,
-        }
-    }
-
-    fn ask(&mut self, press: Press, step: &Step) {
+    /// → Requesting
+    fn request(&mut self, press: Press, step: &mut Step) {
         let live_talker = match &self.state {
             State::Queued(queued) => Some(queued.talker),
             _ => None,
@@ -213,55 +228,53 @@ impl MeshFloor {
         self.referee.stand_down();
     }
 
-    /// Without a `token` handed over, the ticket becomes one.
-    fn take(&mut self, press: Press, token: Option<Token>, queue: Queue, step: &mut Step) {
-        let ticket = press.claim.holder.token;
-        let token = token.unwrap_or(ticket);
-        let claim = Claim::new(Holder { token, node: step.me.node }, press.claim.rank, 0, step.now);
-        self.state = State::Talking(Talking::new(claim, ticket, queue, step));
-        self.audience.begin(token, step);
-        self.referee.settle();
-        self.collisions.forget(press.claim.holder);
-        step.emit(Event::Granted);
+    /// Requesting → Queued
+    fn join_queue(&mut self, talker: Holder, step: &Step) {
+        if let State::Requesting(requester) = &self.state {
+            self.state = State::Queued(Queued::new(requester.press, talker, step));
+        }
     }
 
+    /// → Talking. Without a `token` handed over, the ticket becomes one.
+    fn take(&mut self, press: Press, token: Option<Token>, queue: Queue, step: &mut Step) {
+        let ticket = press.claim.holder.token;
+        self.own.begin(token.unwrap_or(ticket), press.claim.rank, Reach::Group, step);
+        if !queue.is_empty() {
+            self.own.shorten_limit(step);
+        }
+        self.state = State::Talking(Arbitrator::new(ticket, queue));
+        self.referee.settle();
+        self.collisions.forget(press.claim.holder);
+    }
+
+    /// Requesting or Queued → Idle
     fn deny(&mut self, reason: DenyReason, step: &mut Step) {
         self.state = State::Idle;
         step.emit(Event::Denied { reason });
     }
 
-    fn revoke(&mut self, reason: RevokeReason, step: &mut Step) {
-        self.stop_talking(Event::Revoked { reason, by: None }, None, step);
-    }
-
-    /// Ends this node's burst: with a Release, or by merging into `winner`'s floor.
+    /// Talking → Idle: with a Release, or by merging into `winner`'s floor.
     fn stop_talking(&mut self, event: Event, winner: Option<Claim>, step: &mut Step) {
-        let talking = match std::mem::take(&mut self.state) {
-            State::Talking(talking) => talking,
-            other => return self.state = other,
+        let (State::Talking(arbitrator), Some(own)) = (&mut self.state, self.own.claim()) else {
+            return;
         };
-        let holder = talking.claim.holder;
-        self.audience.end(event == Event::Released);
-        self.collisions.forget(holder);
-        self.bursts.end(holder, bursts::Ending::Released { frames: talking.frames }, step);
+        let queue = std::mem::take(&mut arbitrator.queue);
+        self.state = State::Idle;
+        self.collisions.forget(own.holder);
+        // Remembered as over, so that late Acks and Collides for it are not taken for a conflict.
+        self.bursts.end(own.holder, Ending::Released { frames: 0 }, step);
         match winner {
             Some(winner) => self.referee.granted(winner, step),
-            None => self.reserve_for(&talking.queue, step),
+            None => self.reserve_for(&queue, step),
         }
-        self.releasing = Some(Releasing::new(talking, winner, step.now));
-        step.emit(event);
+        self.own.end(event, Succession { queue, winner }, step);
     }
 
-    /// After a Release, those who are not on its list wait out the slots of those who are.
-    fn reserve_for(&mut self, entries: &Queue, step: &Step) {
-        if let Some(first) = entries.entries().first() {
-            let time = step.me.timing.slot() * entries.entries().len() as u32;
+    /// After a Release, those who are not in its queue wait out the slots of those who are.
+    fn reserve_for(&mut self, queue: &Queue, step: &Step) {
+        if let Some(first) = queue.entries().first() {
+            let time = step.timers.hand_over_slot() * queue.entries().len() as u32;
             self.referee.reserve(Claim::new(first.holder, first.rank, 0, step.now), time, step.now);
         }
     }
-}
-
-fn cancel(ticket: Token, step: &mut Step) {
-    let body = Some(Body::Cancel(Cancel {}));
-    step.outbox.push((Reach::Group, Message { floor: ticket.0, body, ..Message::default() }));
 }

@@ -7,6 +7,7 @@
 
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
+use std::time::Duration;
 
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -19,15 +20,19 @@ use talkaround_wire::proto::message::Body;
 
 use super::{MeshFloor, State};
 use crate::context::{Directory, Me, Received, Step};
-use crate::timers::Timing;
+use crate::timers::Timers;
 
 const NODES: usize = 3;
+const HOP: Duration = Duration::from_millis(5);
 /// Presses and the release happen at these steps: together, within the gathering window, as the
 /// Grant arrives, and during a burst.
 const ACTION_STEPS: [u32; 4] = [0, 1, 4, 8];
 const LOSSY_STEPS: u32 = 12;
 const HORIZON: u32 = 60;
 const STEPS_A_FRAME: u32 = 4;
+/// The longest that each fault may last, in steps for which the group is whole.
+const LONGEST_OVERLAP: u32 = 10;
+const LONGEST_WAIT: u32 = 48;
 
 struct Bounds {
     members: [Arc<Me>; NODES],
@@ -36,6 +41,8 @@ struct Bounds {
     split: bool,
     /// Every Collide is lost.
     merge_broken: bool,
+    /// Every Request is dropped, without counting as a loss.
+    requests_broken: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -60,6 +67,40 @@ struct World {
     losses: u8,
     /// Within a step the nodes act in turn, since their order makes no difference.
     next_actor: usize,
+    faults: Faults,
+}
+
+/// The checker sees only the states in which it has a choice, so every other step is recorded here.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct Faults {
+    /// Two have held the floor at once, however briefly.
+    double_grant: bool,
+    two_talkers: Stretch,
+    /// A press is neither granted, ended nor queued behind a talker.
+    unanswered: Stretch,
+    /// Somebody who holds on outranks the talker.
+    inverted: Stretch,
+    /// Nobody talks, though there have been presses and no release.
+    empty: Stretch,
+}
+
+/// For how many steps in a row a condition has held: now, and at most.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct Stretch {
+    current: u32,
+    longest: u32,
+}
+
+impl Stretch {
+    /// It has never lasted longer than `steps`, and does not outlast the run.
+    fn is_within(&self, steps: u32, world: &World) -> bool {
+        self.longest <= steps && !(world.is_over() && self.current > 0)
+    }
+
+    fn step(&mut self, holds: bool) {
+        self.current = if holds { self.current + 1 } else { 0 };
+        self.longest = self.longest.max(self.current);
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,9 +136,9 @@ impl Bounds {
         let members = std::array::from_fn(|i| {
             let (node, user) = (NodeId(i as u32 + 1), format!("n{i}"));
             let config = config.clone();
-            Arc::new(Me { node, user, config, timing: Timing::default(), neighbours: 2 })
+            Arc::new(Me { node, user, config })
         });
-        Self { members, losses, split: false, merge_broken: false }
+        Self { members, losses, split: false, merge_broken: false, requests_broken: false }
     }
 
     fn act(&self, world: &mut World, i: usize, act: impl FnOnce(&mut MeshFloor, &mut Step)) {
@@ -106,8 +147,10 @@ impl Bounds {
         (i, world.step).hash(&mut seed);
         let (mut outbox, mut outputs) = (Vec::new(), Vec::new());
         let mut step = Step {
-            now: Instant::ZERO + me.timing.hop * world.step,
+            now: Instant::ZERO + HOP * world.step,
             me,
+            timers: Timers::new(HOP, HOP, 2),
+            transit: HOP,
             random: &mut StdRng::seed_from_u64(seed.finish()),
             directory: &mut node.directory,
             last_burst: &mut node.last_burst,
@@ -119,8 +162,14 @@ impl Bounds {
             matches!(output, Output::Event(Event::Denied { .. } | Event::Revoked { .. }))
         };
         node.ended |= outputs.iter().any(ends);
+        world.faults.double_grant |= world.talkers() > 1;
         for (_, message) in outbox {
-            if self.merge_broken && matches!(message.body, Some(Body::Collide(_))) {
+            let is_dropped = match message.body {
+                Some(Body::Collide(_)) => self.merge_broken,
+                Some(Body::Request(_)) => self.requests_broken,
+                _ => false,
+            };
+            if is_dropped {
                 continue;
             }
             let apart = |to: usize| self.split && world.step < LOSSY_STEPS && (to == 0) != (i == 0);
@@ -143,8 +192,35 @@ impl Bounds {
         self.act(world, to, |floor, step| floor.receive(received, step));
     }
 
+    fn record_faults(&self, world: &mut World) {
+        if self.split && world.step < LOSSY_STEPS {
+            return;
+        }
+        let (nodes, talkers) = (&world.nodes, world.talkers());
+        let has_release = nodes.iter().any(|node| node.let_go);
+        let is_unanswered = |node: &Node| match node.floor.state {
+            State::Requesting(_) => true,
+            State::Queued(_) => talkers == 0,
+            State::Idle => node.pressed && !node.let_go && !node.ended,
+            State::Talking(_) => false,
+        };
+        let priority = |i: usize| self.members[i].config.members[i].priority;
+        let holds_on =
+            |i: &usize| nodes[*i].pressed && !nodes[*i].let_go && !(nodes[*i].ended && has_release);
+        let highest = (0..NODES).filter(holds_on).map(priority).max();
+        let is_outranked = |i: usize| nodes[i].is_talking() && Some(priority(i)) < highest;
+        world.faults.two_talkers.step(talkers > 1);
+        world.faults.unanswered.step(nodes.iter().any(is_unanswered));
+        world.faults.inverted.step((0..NODES).any(is_outranked));
+        world
+            .faults
+            .empty
+            .step(talkers == 0 && !has_release && nodes.iter().any(|node| node.pressed));
+    }
+
     /// Ends the step, and runs the next one's timers and voice.
     fn wait(&self, world: &mut World) {
+        self.record_faults(world);
         (world.step, world.next_actor) = (world.step + 1, 0);
         world.arriving = std::mem::take(&mut world.sent);
         for i in 0..NODES {
@@ -216,46 +292,24 @@ impl Model for Bounds {
     }
 
     fn properties(&self) -> Vec<Property<Self>> {
-        fn holding(node: &Node) -> bool {
-            node.pressed && !node.let_go && !node.ended
-        }
         vec![
-            Property::always("at most one talker is left", |_, world: &World| {
-                !world.is_over() || world.talkers() <= 1
-            }),
             Property::always(
-                "every press is granted, ended or queued behind a talker",
-                |_, world: &World| {
-                    let answered = |node: &Node| match node.floor.state {
-                        State::Talking(_) => true,
-                        State::Queued(_) => world.talkers() > 0,
-                        State::Idle | State::Requesting(_) => false,
-                    };
-                    !world.is_over()
-                        || world.nodes.iter().filter(|node| holding(node)).all(answered)
-                },
-            ),
-            Property::always(
-                "nobody who holds on outranks the talker",
+                "without loss, no two hold the floor",
                 |bounds: &Self, world: &World| {
-                    let priority = |i: usize| bounds.members[i].config.members[i].priority;
-                    let held =
-                        (0..NODES).filter(|i| world.nodes[*i].pressed && !world.nodes[*i].let_go);
-                    let talker = (0..NODES).find(|i| world.nodes[*i].is_talking());
-                    !world.is_over()
-                        || talker.is_none_or(|talker| {
-                            held.clone().all(|i| {
-                                priority(i) <= priority(talker)
-                                    || world.nodes[i].ended
-                                        && world.nodes.iter().any(|node| node.let_go)
-                            })
-                        })
+                    bounds.split || world.losses > 0 || !world.faults.double_grant
                 },
             ),
-            Property::always("presses alone never leave the floor empty", |_, world: &World| {
-                let only_presses =
-                    world.nodes.iter().any(|n| n.pressed) && world.nodes.iter().all(|n| !n.let_go);
-                !world.is_over() || !only_presses || world.talkers() > 0
+            Property::always("two talkers overlap only briefly", |_, world: &World| {
+                world.faults.two_talkers.is_within(LONGEST_OVERLAP, world)
+            }),
+            Property::always("every press is soon granted, ended or queued", |_, world: &World| {
+                world.faults.unanswered.is_within(LONGEST_WAIT, world)
+            }),
+            Property::always("the highest rank soon talks", |_, world: &World| {
+                world.faults.inverted.is_within(LONGEST_WAIT, world)
+            }),
+            Property::always("presses alone soon fill the floor", |_, world: &World| {
+                world.faults.empty.is_within(LONGEST_WAIT, world)
             }),
             Property::sometimes("two wait behind a talker", |_, world: &World| {
                 world
@@ -302,5 +356,11 @@ fn a_split_group_merges() {
 #[test]
 fn the_checker_finds_a_broken_merge() {
     let checker = check(Bounds { split: true, merge_broken: true, ..Bounds::new([0, 0, 0], 0) });
-    assert!(checker.discovery("at most one talker is left").is_some());
+    assert!(checker.discovery("two talkers overlap only briefly").is_some());
+}
+
+#[test]
+fn the_checker_finds_a_double_grant_that_is_repaired_before_the_end() {
+    let checker = check(Bounds { requests_broken: true, ..Bounds::new([0, 0, 0], 0) });
+    assert!(checker.discovery("without loss, no two hold the floor").is_some());
 }

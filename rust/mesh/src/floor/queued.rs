@@ -1,23 +1,19 @@
 //! A press that has a place in a talker's queue.
 
-use std::time::Duration;
-
-use talkaround_core::{Event, Instant, millis};
+use talkaround_core::Instant;
 
 use super::bursts::Bursts;
+use super::press::Press;
 use super::queue::Queue;
-use super::requester::Press;
 use crate::context::{Holder, Step, Token};
-
-/// A member goes on waiting only while the talker keeps echoing its ticket.
-const UNCONFIRMED: Duration = millis(2000);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Queued {
     pub press: Press,
     pub talker: Holder,
     index: usize,
-    confirmed_at: Instant,
+    /// It stays queued only while the talker keeps listing its ticket.
+    confirmed_until: Instant,
     slot: Option<Slot>,
 }
 
@@ -36,25 +32,23 @@ pub(crate) enum Outcome {
 }
 
 impl Queued {
-    pub fn new(press: Press, talker: Holder, now: Instant) -> Self {
-        Self { press, talker, index: 0, confirmed_at: now, slot: None }
+    pub fn new(press: Press, talker: Holder, step: &Step) -> Self {
+        let confirmed_until = step.now + step.timers.queue_confirmation();
+        Self { press, talker, index: 0, confirmed_until, slot: None }
     }
 
     /// A talker's list has this press at `index`.
     pub fn listed(&mut self, talker: Holder, index: usize, step: &mut Step) {
-        (self.talker, self.index, self.confirmed_at, self.slot) = (talker, index, step.now, None);
-        let position = index as u32 + 1;
-        if self.press.position.replace(position) != Some(position) {
-            step.emit(Event::Queued { position });
-        }
+        *self = Self { index, ..Self::new(self.press, talker, step) };
+        self.press.queued_at(index, step);
     }
 
     /// A Release has this press at `index`. Its repeats never make the slot later.
-    pub fn named(&mut self, talker: Holder, index: usize, entries: &Queue, step: &Step) {
-        let at = step.now + step.me.timing.slot() * index as u32;
+    pub fn named(&mut self, talker: Holder, index: usize, queue: &Queue, step: &Step) {
+        let at = step.now + step.timers.hand_over_slot() * index as u32;
         let at = self.slot.as_ref().map_or(at, |slot| slot.at.min(at));
-        (self.talker, self.index, self.confirmed_at) = (talker, index, step.now);
-        self.slot = Some(Slot { at, behind: Some(entries.behind(index)) });
+        *self = Self { index, ..Self::new(self.press, talker, step) };
+        self.slot = Some(Slot { at, behind: Some(queue.behind(index)) });
     }
 
     pub fn advance(&mut self, bursts: &Bursts, step: &Step) -> Option<Outcome> {
@@ -68,7 +62,7 @@ impl Queued {
             } else if bursts.fresh(now).any(|other| other.rank >= self.press.claim.rank) {
                 return Some(Outcome::AskAgain);
             } else if self.slot.is_none() {
-                let at = now + step.me.timing.slot() * self.index as u32;
+                let at = now + step.timers.hand_over_slot() * self.index as u32;
                 self.slot = Some(Slot { at, behind: None });
             }
         }
@@ -82,6 +76,6 @@ impl Queued {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        Some(self.slot.as_ref().map_or(self.confirmed_at + UNCONFIRMED, |slot| slot.at))
+        Some(self.slot.as_ref().map_or(self.confirmed_until, |slot| slot.at))
     }
 }

@@ -35,25 +35,29 @@ impl Referee {
         answer: bool,
         step: &mut Step,
     ) {
-        let (now, hop) = (step.now, step.me.timing.hop);
+        let now = step.now;
         if talker.is_some_and(|talker| request.rank > talker.rank) {
             // An override is between the requester and the talker.
             return;
         }
         let current = self.favourite(now);
-        let decided_at = current.map_or(now + hop * 3 / 2, |current| current.decided_at);
+        let decided_at =
+            current.map_or(now + step.timers.grant_gathering(), |current| current.decided_at);
         let wins = current.is_none_or(|current| {
             request.holder == current.claim.holder
                 || request.rank > current.claim.rank
                 || now < decided_at && request.outbids(current.claim)
         });
         if wins && talker.is_none() {
-            self.favourite =
-                Some(Favourite { claim: request, until: step.after_hops(20), decided_at });
+            self.favourite = Some(Favourite {
+                claim: request,
+                until: now + step.timers.reservation(),
+                decided_at,
+            });
         }
         if answer && self.grant_at.is_none() && now >= self.quiet_until {
             // The more listeners, the wider the back-off, so that few of them grant at once.
-            let back_off = step.jitter(hop * (step.me.neighbours + 1).min(16) / 2);
+            let back_off = step.jitter(step.timers.grant_spread());
             self.grant_at = Some(decided_at.max(now) + back_off);
         }
     }
@@ -61,8 +65,8 @@ impl Referee {
     /// Somebody else granted the floor, so this node stays quiet.
     pub fn granted(&mut self, to: Claim, step: &Step) {
         if self.favourite(step.now).is_none_or(|current| current.claim.rank <= to.rank) {
-            self.reserve(to, step.me.timing.hop * 20, step.now);
-            (self.grant_at, self.quiet_until) = (None, step.after_hops(2));
+            self.reserve(to, step.timers.reservation(), step.now);
+            (self.grant_at, self.quiet_until) = (None, step.now + step.timers.grant_quiet());
         }
     }
 
@@ -81,7 +85,7 @@ impl Referee {
         (self.favourite, self.grant_at) = (None, None);
     }
 
-    /// A requester is no referee.
+    /// A node that asks for the floor itself grants nobody else.
     pub fn stand_down(&mut self) {
         self.grant_at = None;
     }
@@ -100,7 +104,7 @@ impl Referee {
             // The count tells a talker from a requester, who may yet withdraw.
             to.count = if talker.is_some() { to.count.max(1) } else { 0 };
             step.send(Reach::Neighbours, Body::Grant(Grant { to: Some(to) }));
-            self.quiet_until = step.after_hops(2);
+            self.quiet_until = step.now + step.timers.grant_quiet();
         }
     }
 

@@ -1,94 +1,99 @@
-//! Repeats the end of this node's burst: a Release, or after a lost merge a Deny and a Grant.
+//! Retransmits the end of this node's burst: a Release, or after a lost merge a Deny and a Grant.
 
-use std::time::Duration;
-
-use talkaround_core::{Instant, millis};
+use talkaround_core::Instant;
 use talkaround_wire::proto::deny::Reason;
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Deny, Grant, Release};
 
 use super::claim::Claim;
 use super::queue::Queue;
-use super::talking::Talking;
 use crate::context::{Holder, Reach, Step, Token};
+use crate::retransmission::Retransmission;
 
-/// The gaps between repeats, in hops. Those after the third are sent only while seconds wait.
-const REPEATS: [u32; 9] = [2, 2, 2, 2, 3, 4, 8, 12, 16];
-/// For this long, whoever still asks for the old token is told again that it is gone.
-const REMEMBERED: Duration = millis(2000);
+/// The copies that go straight to the group when nobody waits for the floor.
+const COPIES: u32 = 4;
+/// Copies through a controller. The rest do without it, in case it is what was lost.
+const ROUTED_COPIES: u32 = 2;
+
+/// Who has the floor after this node.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Succession {
+    pub queue: Queue,
+    /// The winner of a merge, whom the queue must ask again.
+    pub winner: Option<Claim>,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Releasing {
+pub(super) struct Releasing {
     claim: Claim,
     frames: u32,
-    queue: Queue,
-    /// Who won the merge.
-    winner: Option<Claim>,
+    route: Reach,
+    next: Succession,
     began: Instant,
-    sent: usize,
-    sent_at: Instant,
-    send_at: Option<Instant>,
+    copies: Retransmission,
 }
 
 impl Releasing {
-    pub fn new(talking: Talking, winner: Option<Claim>, now: Instant) -> Self {
-        let Talking { claim, frames, queue, .. } = talking;
-        Self { claim, frames, queue, winner, began: now, sent: 0, sent_at: now, send_at: Some(now) }
+    pub fn new(claim: Claim, frames: u32, route: Reach, next: Succession, now: Instant) -> Self {
+        Self { claim, frames, route, next, began: now, copies: Retransmission::starting(now) }
     }
 
     pub fn holder(&self) -> Holder {
         self.claim.holder
     }
 
-    /// Somebody is talking, so no second waits for the Release any more.
+    fn is_awaited(&self) -> bool {
+        self.next.winner.is_none() && !self.next.queue.is_empty()
+    }
+
+    /// Somebody is talking, so nobody waits for the Release any more.
     pub fn taken_over(&mut self) {
-        if self.winner.is_none() && !self.queue.is_empty() {
-            (self.queue, self.send_at) = (Queue::default(), None);
+        if self.is_awaited() {
+            self.next.queue = Queue::default();
+            self.copies.stop();
         }
     }
 
-    /// A second withdrew, so the next need not wait for its slot.
+    /// A queued member withdrew, so the next need not wait for its slot.
     pub fn cancel(&mut self, holder: Holder, step: &Step) {
-        if self.queue.remove(holder) {
-            self.sent = self.sent.min(1);
+        if self.next.queue.remove(holder) {
+            self.copies.rewind(1);
             self.named(self.claim.holder.token, step);
         }
     }
 
     /// Somebody takes `token` to be in use.
     pub fn named(&mut self, token: Token, step: &Step) {
-        if token == self.claim.holder.token && step.now - self.began < REMEMBERED {
-            let at = step.now.max(self.sent_at + step.me.timing.hop * 2);
-            self.send_at = Some(self.send_at.map_or(at, |planned| planned.min(at)));
+        if token == self.claim.holder.token && step.now - self.began < step.timers.release_memory()
+        {
+            self.copies.again(step.timers.release_spacing(), step.now);
         }
     }
 
     pub fn advance(&mut self, step: &mut Step) {
-        if !step.is_due(self.send_at) {
-            return;
-        }
+        let fewest = COPIES + u32::from(self.route == Reach::Controller);
+        let copies = if self.is_awaited() { u32::MAX } else { fewest };
+        let gap =
+            |step: &mut Step, sent| step.timers.release_gap(sent).filter(|_| sent < copies - 1);
+        let Some(before) = self.copies.fire(step, gap) else { return };
+        let Succession { queue, winner } = &self.next;
         let mut bodies = Vec::new();
-        match self.winner {
-            None => bodies.push(Body::Release(Release { seconds: self.queue.to_wire(step.now) })),
+        match winner {
+            None => bodies.push(Body::Release(Release { seconds: queue.to_wire(step.now) })),
             Some(winner) => {
-                let tickets: Vec<_> =
-                    self.queue.entries().iter().map(|s| s.holder.token.0).collect();
+                let tickets: Vec<_> = queue.entries().iter().map(|it| it.holder.token.0).collect();
                 if !tickets.is_empty() {
                     bodies.push(Body::Deny(Deny { reason: Reason::QueueReset.into(), tickets }));
                 }
                 bodies.push(Body::Grant(Grant { to: Some(winner.to_named_wire(step)) }));
             }
         }
+        let reach = if before < ROUTED_COPIES { self.route } else { Reach::Group };
         let messages = bodies.into_iter().map(|body| self.claim.message(self.frames, body));
-        step.outbox.extend(messages.map(|message| (Reach::Group, message)));
-
-        let awaited = self.winner.is_none() && !self.queue.is_empty();
-        let gaps = if awaited { &REPEATS[..] } else { &REPEATS[..3] };
-        self.send_at = gaps.get(self.sent).map(|gap| step.after_hops(*gap));
-        (self.sent, self.sent_at) = (self.sent + 1, step.now);
+        step.outbox.extend(messages.map(|message| (reach, message)));
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.send_at
+        self.copies.deadline()
     }
 }

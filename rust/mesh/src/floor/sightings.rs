@@ -1,9 +1,10 @@
 //! Signs of a conflict that is out of earshot: Acks for an unheard talker, and Requests that a
 //! talker never answers.
 
-use talkaround_core::{Instant, millis};
+use talkaround_core::Instant;
 
 use crate::context::{Holder, Step};
+use crate::timers::SIGHTING_MEMORY;
 
 const MAX_SIGHTINGS: usize = 16;
 
@@ -15,7 +16,7 @@ impl Sightings {
     /// Notes `holder`, and returns since when it has been noticed without a break.
     pub fn note(&mut self, holder: Holder, step: &Step) -> Instant {
         let now = step.now;
-        self.0.retain(|(_, _, last)| now - *last < millis(1200));
+        self.0.retain(|(_, _, last)| now - *last < SIGHTING_MEMORY);
         if let Some((_, first, last)) = self.0.iter_mut().find(|(known, ..)| *known == holder) {
             *last = now;
             return *first;

@@ -1,4 +1,4 @@
-//! Members' signatures, at the router's edge. docs/security.md gives the rules.
+//! Members' signatures, between the relay and the other machines. docs/security.md gives the rules.
 //!
 //! The state machines know nothing of signatures. The [`Signer`] adds them to what this node sends,
 //! and the [`Verifier`] drops or pares down what arrives, so that the names and ranks that reach a
@@ -8,14 +8,48 @@ mod evidence;
 mod signer;
 mod verifier;
 
-pub(crate) use signer::Signer;
+use signer::Signer;
 use talkaround_core::NodeId;
-use talkaround_core::config::GroupConfig;
+use talkaround_core::config::{GroupConfig, Identity};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Call, Message, call};
-pub(crate) use verifier::Verifier;
+use verifier::Verifier;
+
+use crate::context::{Me, Step};
 
 const SIGNATURE_BYTES: usize = 64;
+
+pub(crate) struct Signatures {
+    /// Only if the group lists this user's public key.
+    signer: Option<Signer>,
+    /// Only if it lists anybody's.
+    verifier: Option<Verifier>,
+}
+
+impl Signatures {
+    pub fn new(config: &GroupConfig, identity: Option<Identity>) -> Self {
+        let verifier = config.verified_members().next().map(|_| Verifier::default());
+        Self { signer: identity.map(Signer::new), verifier }
+    }
+
+    /// Completes one of this node's messages. Nothing in it may change afterwards.
+    pub fn finish(&mut self, message: &mut Message, me: &Me) {
+        self.verifier.iter().for_each(|verifier| verifier.vouch(message, me.node));
+        self.signer.iter_mut().for_each(|signer| signer.sign(message, me));
+    }
+
+    /// Whether a message may reach the machines. `signed` is its bytes, if it has a signature.
+    pub fn admit(
+        &mut self,
+        from: NodeId,
+        message: &mut Message,
+        signed: &[u8],
+        step: &mut Step,
+    ) -> bool {
+        self.signer.iter_mut().for_each(|it| it.heard(from, message, step.me.node, step.now));
+        self.verifier.as_mut().is_none_or(|verifier| verifier.admit(from, message, signed, step))
+    }
+}
 
 /// What is signed: an encoded message up to its signature, as `origin`'s in this group.
 fn signed_text(config: &GroupConfig, origin: NodeId, unsigned: &[u8]) -> Vec<u8> {

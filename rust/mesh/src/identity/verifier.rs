@@ -1,22 +1,18 @@
 //! Lets a listed member's name and priority count only where that member has signed.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use talkaround_core::config::normalise_name;
 use talkaround_core::window::Counters;
-use talkaround_core::{Event, Instant, MismatchKind, NodeId, Notices, Rank, millis};
+use talkaround_core::{Event, Instant, MismatchKind, NodeId, Notices, Rank};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Call, Message, Second, Signature, call};
 
 use super::evidence::Evidence;
 use super::{needs_signature, own_name, signed_by};
 use crate::context::{Holder, Step, Token};
+use crate::timers::{SIGNATURE_GRACE, SIGNATURE_LIFETIME};
 
-/// A talker signs every second. After this long without that, listeners ask for it.
-const SIGNED_FOR: Duration = millis(2500);
-/// If none comes for this much longer, somebody else is carrying the burst on.
-const GRACE: Duration = millis(3500);
 /// A member has a new node after each restart.
 const MAX_NODES_EACH: usize = 16;
 
@@ -110,7 +106,7 @@ impl Verifier {
             let burst = Holder { token: Token(message.floor), node: origin };
             match message.body {
                 Some(Body::Talking(_)) => {
-                    step.directory.signed_talking(burst, step.now + SIGNED_FOR)
+                    step.directory.signed_talking(burst, step.now + SIGNATURE_LIFETIME)
                 }
                 Some(Body::Release(_)) => step.directory.signed_release(burst, step.now),
                 _ => {}
@@ -175,7 +171,7 @@ fn admit_burst(burst: Holder, message: &mut Message, step: &Step) -> bool {
     if signed_until.is_none_or(|until| until < step.now) {
         message.rank = Rank { priority: 0, ..Rank::from_wire(message.rank) }.to_wire();
     }
-    signed_until.is_none_or(|until| step.now <= until + GRACE)
+    signed_until.is_none_or(|until| step.now <= until + SIGNATURE_GRACE)
 }
 
 /// A list is only its sender's word, so nobody on it keeps a priority that is not theirs. One whose

@@ -1,35 +1,45 @@
 //! Turns frames into sealed packets and back, and refuses replays.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
 
 use rand::CryptoRng;
 use talkaround_core::config::GroupConfig;
 use talkaround_core::window::Counters;
-use talkaround_core::{Dropped, Instant, LinkId, LinkProperties, Medium, NodeId, millis};
+use talkaround_core::{Dropped, Instant, LinkId, LinkProperties, Medium, NodeId};
 use talkaround_wire::envelope::{self, GroupSecret, Header, Opener, Sealer, Session};
 use talkaround_wire::fragment::{self, Reassembler};
 
 use super::keyring::{self, EVERY_KEY, Keys};
+use super::round_trip::Echo;
+use crate::timers::NEIGHBOUR_MEMORY;
 
 const MAX_PACKET: usize = fragment::MAX_FRAME + envelope::OVERHEAD;
 const MAX_SESSIONS: usize = 1024;
 const MAX_DORMANT_SESSIONS: usize = 65_536;
 /// A link this fast carries every packet under both keys, so that a newcomer misses nothing.
 const ROOM_FOR_BOTH_KEYS: u32 = 256_000;
-const NEIGHBOUR_GONE: Duration = millis(20_000);
+/// An echo may name any of this many latest packets: five seconds of a busy link.
+const MAX_DEPARTURES: usize = 512;
 
 pub(crate) struct Channel {
     secrets: Vec<GroupSecret>,
     /// Counts up from a random start, so that no two of this node's sessions are alike.
     next_session: Session,
-    /// A session for each link, so that gaps in a counter measure that link's loss. It has a sealer
-    /// for each key, and their counters stay level, so that a receiver takes only one copy.
-    sealers: BTreeMap<LinkId, Vec<Sealer>>,
-    fragmented: BTreeMap<LinkId, u8>,
+    outbound: BTreeMap<LinkId, Outbound>,
     peers: BTreeMap<Session, Peer>,
     /// The newest counter of each session that made room for another, and their order.
     dormant: (BTreeMap<Session, u64>, VecDeque<Session>),
+}
+
+/// Each link has its own session, so that gaps in a counter measure that link's loss.
+#[derive(Default)]
+struct Outbound {
+    /// One for each key. Their counters stay level, so that a receiver takes only one copy.
+    sealers: Vec<Sealer>,
+    /// The number of the last frame that was cut into fragments.
+    fragmented: u8,
+    /// The latest packets' headers, newest first, and when each left.
+    departures: VecDeque<(Header, Instant)>,
 }
 
 struct Peer {
@@ -42,7 +52,7 @@ struct Peer {
 
 /// An authentic packet that has not been seen before.
 pub(crate) struct Opened {
-    pub sender: NodeId,
+    pub header: Header,
     /// The sender's packets on this link that were skipped just before it.
     pub missed: u64,
     /// `None` while fragments are missing.
@@ -54,38 +64,68 @@ impl Channel {
         Self {
             secrets: keyring::secrets(config),
             next_session: Session { node, stream: random.next_u32() },
-            sealers: BTreeMap::new(),
-            fragmented: BTreeMap::new(),
+            outbound: BTreeMap::new(),
             peers: BTreeMap::new(),
             dormant: Default::default(),
         }
     }
 
     pub fn remove_link(&mut self, link: LinkId) {
-        self.sealers.remove(&link);
-        self.fragmented.remove(&link);
+        self.outbound.remove(&link);
     }
 
-    /// Gives `send` a packet under each key that the link needs, or one for each fragment if the
-    /// frame does not fit the MTU.
+    /// The frame, or its fragments if it would not fit `mtu` once sealed.
+    pub fn cut(&mut self, link: LinkId, mtu: usize, frame: &[u8]) -> Vec<Vec<u8>> {
+        let limit = mtu.min(MAX_PACKET).saturating_sub(envelope::OVERHEAD);
+        if frame.len() <= limit {
+            return vec![frame.to_vec()];
+        }
+        let number = &mut self.outbound.entry(link).or_default().fragmented;
+        *number = number.wrapping_add(1);
+        let pieces = fragment::split(frame, limit, *number);
+        pieces
+            .inspect_err(
+                |error| tracing::warn!(%error, length = frame.len(), "cannot send a frame"),
+            )
+            .unwrap_or_default()
+    }
+
+    /// A packet under each key that the link needs; none if the link's MTU has become too small.
     pub fn seal(
         &mut self,
         (link, properties): (LinkId, &LinkProperties),
-        frame: &[u8],
+        plaintext: &[u8],
         now: Instant,
-        mut send: impl FnMut(Vec<u8>),
-    ) {
+    ) -> Vec<Vec<u8>> {
+        if plaintext.len() + envelope::OVERHEAD > properties.mtu {
+            return Vec::new();
+        }
         let keys = self.keys_for(link, properties, now);
-        let limit = properties.mtu.min(MAX_PACKET).saturating_sub(envelope::OVERHEAD);
-        if frame.len() <= limit {
-            return self.seal_one(link, keys, frame, &mut send);
+        let Outbound { sealers, departures, .. } = self.outbound.entry(link).or_default();
+        if sealers.first().is_none_or(Sealer::is_spent) {
+            *sealers = self.secrets.iter().map(|it| Sealer::new(it, self.next_session)).collect();
+            self.next_session.stream = self.next_session.stream.wrapping_add(1);
         }
-        let number = self.fragmented.entry(link).or_default();
-        *number = number.wrapping_add(1);
-        match fragment::split(frame, limit, *number) {
-            Ok(pieces) => pieces.iter().for_each(|it| self.seal_one(link, keys, it, &mut send)),
-            Err(error) => tracing::warn!(%error, length = frame.len(), "cannot send a frame"),
+        let mut packets = Vec::new();
+        for (sealer, needed) in sealers.iter_mut().zip(keys) {
+            match needed {
+                true => packets.extend(sealer.seal(plaintext)),
+                false => sealer.skip(),
+            }
         }
+        if let Some(Ok(header)) = packets.first().map(|packet| Header::parse(packet)) {
+            departures.truncate(MAX_DEPARTURES - 1);
+            departures.push_front((header, now));
+        }
+        packets
+    }
+
+    /// When the packet that `echo` names left, if it was one of this node's on `link`.
+    pub fn sent_at(&self, link: LinkId, echo: Echo) -> Option<Instant> {
+        let departures = &self.outbound.get(&link)?.departures;
+        let back = (departures.front()?.0.counter as u16).wrapping_sub(echo.counter);
+        let (header, at) = departures.get(back.into())?;
+        (header.session.stream == echo.stream).then_some(*at)
     }
 
     fn keys_for(&self, link: LinkId, properties: &LinkProperties, now: Instant) -> Keys {
@@ -95,30 +135,16 @@ impl Channel {
             return EVERY_KEY;
         }
         let is_near =
-            |peer: &&Peer| peer.link == link && now - peer.counters.last_heard() < NEIGHBOUR_GONE;
+            |peer: &&Peer| peer.link == link && now - peer.counters.last_heard() < NEIGHBOUR_MEMORY;
         let neighbours = self.peers.values().filter(is_near);
         keyring::fewest(neighbours.map(|peer| peer.openers.each_ref().map(Option::is_some)))
-    }
-
-    fn seal_one(&mut self, link: LinkId, keys: Keys, text: &[u8], send: &mut impl FnMut(Vec<u8>)) {
-        let sealers = self.sealers.entry(link).or_default();
-        if sealers.first().is_none_or(Sealer::is_spent) {
-            *sealers = self.secrets.iter().map(|it| Sealer::new(it, self.next_session)).collect();
-            self.next_session.stream = self.next_session.stream.wrapping_add(1);
-        }
-        for (sealer, needed) in sealers.iter_mut().zip(keys) {
-            match needed {
-                true => sealer.seal(text).into_iter().for_each(&mut *send),
-                false => sealer.skip(),
-            }
-        }
     }
 
     pub fn open(&mut self, link: LinkId, packet: &[u8], now: Instant) -> Result<Opened, Dropped> {
         if packet.len() > MAX_PACKET {
             return Err(Dropped::OtherVersion);
         }
-        let Header { epoch, session, counter } = Header::parse(packet)?;
+        let header @ Header { epoch, session, counter } = Header::parse(packet)?;
         let counter = u64::from(counter);
         let key =
             self.secrets.iter().position(|it| it.epoch() == epoch).ok_or(Dropped::OtherKey)?;
@@ -140,7 +166,7 @@ impl Channel {
             return Err(Dropped::Replayed);
         }
         peer.link = link;
-        Ok(Opened { sender: session.node, missed, frame: peer.reassembler.push(plaintext)? })
+        Ok(Opened { header, missed, frame: peer.reassembler.push(plaintext)? })
     }
 
     fn peer(
@@ -188,6 +214,7 @@ mod tests {
     use rand::SeedableRng;
     use rand::rngs::StdRng;
     use talkaround_core::config::Key;
+    use talkaround_core::millis;
 
     use super::*;
 
@@ -199,10 +226,9 @@ mod tests {
     }
 
     fn seal(channel: &mut Channel, link: u32, mtu: usize, frame: &[u8]) -> Vec<Vec<u8>> {
-        let mut packets = Vec::new();
-        let link = (LinkId(link), &LinkProperties { mtu, ..LinkProperties::LAN });
-        channel.seal(link, frame, Instant::ZERO, |packet| packets.push(packet));
-        packets
+        let (link, properties) = (LinkId(link), LinkProperties { mtu, ..LinkProperties::LAN });
+        let pieces = channel.cut(link, mtu, frame);
+        pieces.iter().flat_map(|it| channel.seal((link, &properties), it, Instant::ZERO)).collect()
     }
 
     #[test]

@@ -1,8 +1,282 @@
-//! What lies between a node and its links: sealing, and the order of the queue.
+//! What a node knows of the ways to the others, and how a frame gets onto a link.
+//!
+//! Each link's neighbours, loss and round trip are measured here, and the path delay to the
+//! farthest member is reckoned from them. All timers follow from those. docs/paths.md gives the rules.
 
+mod beacon;
 mod channel;
 mod keyring;
+mod neighbours;
+mod round_trip;
 mod urgency;
+mod width;
 
-pub(crate) use channel::Channel;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use beacon::{Beacon, Beat};
+use channel::Channel;
+pub(crate) use neighbours::{Neighbour, Neighbours, Quality};
+use rand::CryptoRng;
+use round_trip::Echo;
+use talkaround_core::config::{GroupConfig, Mode};
+use talkaround_core::{
+    Destination, Dropped, Event, Instant, LinkId, LinkProperties, Medium, MismatchKind, NodeId,
+    Notices, Outgoing, Output, RelayRole, Subject, millis,
+};
+use talkaround_wire::frame::{Frame, Scope};
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::{Hello, Message};
+use talkaround_wire::{Protobuf, envelope};
 pub(crate) use urgency::{Urgency, subject};
+use width::Width;
+
+use crate::context::Step;
+use crate::timers::{SCHEDULED_LINK, Timers};
+
+/// What IP, UDP, a radio's headers and its preamble add to a packet's time on the air, in bytes.
+const AIR_OVERHEAD: usize = 88;
+/// The frame of a typical floor message.
+const FLOOR_FRAME: usize = 36;
+/// Relays spread speech and floor messages over this many slots.
+pub(crate) const PROMPT_SLOTS: u32 = 4;
+
+/// The last hop of a packet.
+#[derive(Clone, Copy)]
+pub(crate) struct Hop {
+    pub link: LinkId,
+    pub sender: NodeId,
+}
+
+/// A frame to queue.
+#[derive(Clone)]
+pub(crate) struct Transmission {
+    pub frame: Frame,
+    pub urgency: Urgency,
+    pub subject: Option<Subject>,
+    /// `None` is every link.
+    pub links: Option<Vec<LinkId>>,
+}
+
+pub(crate) struct Paths {
+    links: BTreeMap<LinkId, LinkProperties>,
+    channel: Channel,
+    pub neighbours: Neighbours,
+    pub role: RelayRole,
+    /// As the last Hello gave it, since that is what the neighbours go by.
+    pub advertised_bridging: u32,
+    beacon: Beacon,
+    width: Width,
+    /// The delay of each link that has a neighbour: to its nearest, and to its slowest.
+    delays: BTreeMap<LinkId, (Duration, Duration)>,
+    /// The least and the greatest of those.
+    nearest: Duration,
+    slowest: Duration,
+    other_modes: Notices<()>,
+}
+
+/// A mode as a Hello gives it.
+fn mode_number(mode: Mode) -> u32 {
+    (mode == Mode::Controlled).into()
+}
+
+impl Paths {
+    pub fn new(config: &GroupConfig, node: NodeId, random: &mut dyn CryptoRng) -> Self {
+        Self {
+            links: BTreeMap::new(),
+            channel: Channel::new(config, node, random),
+            neighbours: Neighbours::default(),
+            role: RelayRole::default(),
+            advertised_bridging: 0,
+            beacon: Beacon::default(),
+            width: Width::default(),
+            delays: BTreeMap::new(),
+            nearest: Duration::ZERO,
+            slowest: Duration::ZERO,
+            other_modes: Notices::default(),
+        }
+    }
+
+    pub fn timers(&self) -> Timers {
+        let path = self.slowest + self.width.beyond_neighbours(u8::MAX);
+        Timers::new(self.nearest, path, self.neighbours.len() as u32)
+    }
+
+    pub fn slowest_link(&self) -> Duration {
+        self.slowest
+    }
+
+    pub fn properties(&self, link: LinkId) -> Option<LinkProperties> {
+        self.links.get(&link).copied()
+    }
+
+    pub fn has_neighbours(&self, link: LinkId) -> bool {
+        self.delays.contains_key(&link)
+    }
+
+    /// How long a frame has travelled that came by `hop` after passing `relays`.
+    pub fn transit(&self, hop: Hop, relays: u8) -> Duration {
+        let declared = self.links.get(&hop.link).map_or(Duration::ZERO, |link| link.delay);
+        let measured = self.neighbours.get(hop.sender).and_then(|it| it.delay(hop.link, declared));
+        let guess = self.delays.get(&hop.link).map_or(declared, |(nearest, _)| *nearest);
+        measured.unwrap_or(guess) + self.width.beyond_neighbours(relays)
+    }
+
+    /// The time for which a frame keeps other senders off a link, with some room to spare. `None`
+    /// if they cannot collide there, or the link spreads their packets out by itself.
+    pub fn slot(&self, link: LinkId, frame_bytes: usize) -> Option<Duration> {
+        let link = self.links.get(&link)?;
+        let bits = 8 * (frame_bytes + envelope::OVERHEAD + AIR_OVERHEAD) as u32;
+        (link.medium == Medium::Shared && link.delay < SCHEDULED_LINK)
+            .then(|| millis(1500) * bits / link.bit_rate)
+    }
+
+    /// A declared delay is the first guess for a link, and counts only until a neighbour on it is
+    /// measured. A link without neighbours counts only while no link has any.
+    fn reckon(&mut self) {
+        self.delays = self.neighbours.delays(&self.links);
+        let declared = self.links.values().map(|link| (link.delay, link.delay));
+        let delays =
+            self.delays.values().copied().chain(declared.filter(|_| self.delays.is_empty()));
+        (self.nearest, self.slowest) =
+            delays.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
+        let slots = self.delays.keys().filter_map(|link| self.slot(*link, FLOOR_FRAME));
+        self.width.set_own(self.slowest, slots.max().unwrap_or_default() * PROMPT_SLOTS);
+    }
+
+    pub fn set_link(&mut self, link: LinkId, properties: Option<LinkProperties>, step: &mut Step) {
+        let is_new = match properties {
+            Some(properties) => self.links.insert(link, properties).is_none(),
+            None => {
+                self.links.remove(&link);
+                self.channel.remove_link(link);
+                self.neighbours.expire(Some(link), step.now);
+                self.beacon.changed(step);
+                false
+            }
+        };
+        self.reckon();
+        if is_new {
+            step.timers = self.timers();
+            self.beacon.at_once(step);
+            self.tick(step);
+        }
+    }
+
+    pub fn set_role(&mut self, role: RelayRole, step: &mut Step) {
+        if std::mem::replace(&mut self.role, role) != role {
+            self.beacon.changed(step);
+        }
+    }
+
+    /// Tells the neighbours not to count on this node.
+    pub fn leave(&mut self, step: &mut Step) {
+        self.send_beat(Some(Neighbours::default().to_hello(RelayRole::Declined)), step);
+    }
+
+    /// Returns an authentic packet's sender, and its frame unless fragments are missing.
+    pub fn open(
+        &mut self,
+        link: LinkId,
+        packet: &[u8],
+        step: &mut Step,
+    ) -> Result<(Hop, Option<Vec<u8>>), Dropped> {
+        let opened = self.channel.open(link, packet, step.now)?;
+        let hop = Hop { link, sender: opened.header.session.node };
+        if opened.missed > 0 {
+            step.outputs.push(Output::Missed(link, opened.missed));
+        }
+        if self.neighbours.heard(link, opened.header, opened.missed, step.now) {
+            self.beacon.changed(step);
+            self.reckon();
+        }
+        Ok((hop, opened.frame))
+    }
+
+    /// Learns what it can from a frame's first copy.
+    pub fn receive(&mut self, hop: Hop, frame: &Frame, message: &Message, step: &mut Step) {
+        if frame.scope != Scope::Neighbours {
+            if frame.origin != step.me.node {
+                self.width.note(frame.origin, frame.hops, message, step.now);
+            }
+            return;
+        }
+        if let Some(Body::Hello(hello)) = &message.body {
+            if self.neighbours.hello(hop.sender, hello, step.me.node) {
+                self.beacon.changed(step);
+            }
+            if hello.mode != mode_number(step.me.config.mode)
+                && self.other_modes.is_news((), step.now)
+            {
+                step.emit(Event::Mismatch { kind: MismatchKind::Mode, user: None });
+            }
+        }
+        let sent_at = |echo: Echo| Some((echo, self.channel.sent_at(hop.link, echo)?));
+        let own = Echo::read_all(&message.echoes).find_map(sent_at);
+        if let Some(sample) = own.and_then(|(echo, sent_at)| echo.round_trip(sent_at, step.now)) {
+            // Both ends see the change, and each one's next Hello gives the other a second sample.
+            if self.neighbours.measured(hop, sample) {
+                self.beacon.changed(step);
+            }
+            self.reckon();
+        }
+    }
+
+    pub fn tick(&mut self, step: &mut Step) {
+        let Some(beat) = self.beacon.fire(step) else { return };
+        let has_lost_some = self.neighbours.expire(None, step.now);
+        self.width.expire(step.now);
+        self.reckon();
+        let hello =
+            (beat == Beat::Hello || has_lost_some).then(|| self.neighbours.to_hello(self.role));
+        self.advertised_bridging =
+            hello.as_ref().map_or(self.advertised_bridging, |it| it.bridging);
+        self.send_beat(hello, step);
+    }
+
+    /// Each link's copy echoes packets of that link's neighbours.
+    fn send_beat(&mut self, hello: Option<Hello>, step: &mut Step) {
+        let mode = mode_number(step.me.config.mode);
+        let body = hello.map(|hello| Body::Hello(Hello { mode, ..hello }));
+        let mut message = Message { body, ..Message::default() };
+        for link in self.links.keys().copied().collect::<Vec<_>>() {
+            message.echoes = self.neighbours.echoes(link, step.now);
+            let (origin, bytes) = (step.me.node, message.encode_to_vec());
+            let frame =
+                Frame { scope: Scope::Neighbours, hops: 0, origin, sequence: 0, message: bytes };
+            let (urgency, subject) = (Urgency::BEACON, subject(origin, &message));
+            self.queue(
+                &Transmission { frame, urgency, subject, links: Some(vec![link]) },
+                step.outputs,
+            );
+        }
+    }
+
+    /// Gives a frame to its links' queues, in fragments where it does not fit.
+    pub fn queue(&mut self, transmission: &Transmission, outputs: &mut Vec<Output>) {
+        let Transmission { frame, urgency: Urgency { priority, flow }, subject, links } =
+            transmission;
+        let frame = frame.encode();
+        let is_chosen = |id: &LinkId| links.as_ref().is_none_or(|links| links.contains(id));
+        for (&id, link) in self.links.iter().filter(|(id, _)| is_chosen(id)) {
+            let pieces = self.channel.cut(id, link.mtu, &frame);
+            // Fragments of two frames would not make a whole.
+            let subject = subject.filter(|_| pieces.len() == 1);
+            outputs.extend(pieces.into_iter().map(|bytes| {
+                let destination = Destination::Group { address: None };
+                let (priority, flow) = (*priority, *flow);
+                Output::Transmit(id, Outgoing { bytes, priority, flow, destination, subject })
+            }));
+        }
+    }
+
+    /// Numbers and seals what is leaving a link's queue.
+    pub fn seal(&mut self, link: LinkId, plaintext: &[u8], now: Instant) -> Vec<Vec<u8>> {
+        let Some(properties) = self.links.get(&link) else { return Vec::new() };
+        self.channel.seal((link, properties), plaintext, now)
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.beacon.deadline()
+    }
+}

@@ -13,6 +13,9 @@ pub(crate) struct Urgency {
 }
 
 impl Urgency {
+    /// Of Hellos and keep-alives. Behind speech, their echoes would measure the queue.
+    pub const BEACON: Self = Self { priority: 4, flow: Flow::CallControl };
+
     pub fn of(message: &Message) -> Self {
         let urgent = Rank::from_wire(message.rank).call_type > CallType::Normal;
         let (priority, flow) = match &message.body {
@@ -32,7 +35,7 @@ impl Urgency {
                 | Body::Sealed(_),
             ) => (if urgent { 1 } else { 2 }, Flow::Floor),
             Some(Body::Call(Call { step: Some(call::Step::Arbitration(_)) })) => (2, Flow::Floor),
-            Some(Body::Relay(_) | Body::Hello(_) | Body::Call(_)) => (4, Flow::CallControl),
+            Some(Body::Relay(_) | Body::Call(_)) => (4, Flow::CallControl),
             Some(Body::Alert(_) | Body::AlertAck(_) | Body::AlertCancel(_)) => {
                 (1, Flow::CallControl)
             }
@@ -82,5 +85,5 @@ pub(crate) fn subject(node: NodeId, message: &Message) -> Option<Subject> {
         },
         _ => return None,
     };
-    Some(Subject { node, kind, about, copy: 0 })
+    Some(Subject { node, kind, about })
 }

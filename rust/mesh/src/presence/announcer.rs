@@ -2,18 +2,19 @@
 
 use std::time::Duration;
 
-use talkaround_core::{Instant, earliest, millis};
+use talkaround_core::{Instant, earliest};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self, Presence};
 
-use super::{answer_spread, period};
 use crate::context::Step;
+use crate::timers::{
+    FIRST_PRESENCE_SPREAD, PRESENCE_SPACING, answer_spread, gap_between_changes, presence_period,
+};
 
-/// Relays are chosen within this of meeting a neighbour.
-const SETTLING: Duration = millis(300);
-const SHORTEST_GAP: Duration = millis(500);
 /// A change is announced this many times.
 const COPIES: u8 = 3;
+/// A link delay is announced again when it has doubled or halved, and by this much more.
+const NOTABLE_DELAY_MS: u32 = 10;
 
 #[derive(Default)]
 pub(super) struct Announcer {
@@ -22,11 +23,6 @@ pub(super) struct Announcer {
     sent_at: Option<Instant>,
     copies_owed: u8,
     flood: bool,
-}
-
-/// An app may share every fix of its position, and so may everyone else's.
-fn gap_between_changes(members: usize) -> Duration {
-    millis(250) * members.max(4) as u32
 }
 
 impl Announcer {
@@ -55,14 +51,32 @@ impl Announcer {
     /// The first one waits until there is a neighbour to hear it.
     pub fn met_neighbour(&mut self, step: &mut Step) {
         if self.at.is_none() {
-            self.at = Some(step.after_hops(8) + SETTLING + step.jitter(SETTLING * 2));
+            self.at =
+                Some(step.now + step.timers.first_presence() + step.jitter(FIRST_PRESENCE_SPREAD));
         }
+    }
+
+    /// Others reckon their path delay from each member's slowest link, so a large change is told.
+    pub fn set_link_delay(&mut self, delay: Duration, members: usize, step: &mut Step) {
+        let (told, now) = (self.presence.link_delay_ms, delay.as_millis().max(1) as u32);
+        if self.sent_at.is_none() {
+            self.presence.link_delay_ms = now;
+        } else if told.max(now) > told.min(now) * 2 + NOTABLE_DELAY_MS {
+            self.presence.link_delay_ms = now;
+            self.path_changed(members, step);
+        }
+    }
+
+    /// The way to this node is not what its last Presence showed.
+    pub fn path_changed(&mut self, members: usize, step: &mut Step) {
+        let delay = step.jitter(answer_spread(members));
+        self.by(step.now + delay, gap_between_changes(members));
     }
 
     /// This node is one of `named` that are to answer.
     pub fn called(&mut self, named: usize, flood: bool, step: &mut Step) {
         let delay = step.jitter(answer_spread(named));
-        self.by(step.now + delay, SHORTEST_GAP);
+        self.by(step.now + delay, PRESENCE_SPACING);
         self.flood |= flood;
     }
 
@@ -74,7 +88,7 @@ impl Announcer {
         step.send_to_group(Body::Presence(presence), std::mem::take(&mut self.flood));
         self.copies_owed = self.copies_owed.saturating_sub(1);
         let gap = match self.copies_owed {
-            0 => period(members),
+            0 => presence_period(members),
             _ => gap_between_changes(members) * 3,
         };
         self.sent_at = Some(step.now);

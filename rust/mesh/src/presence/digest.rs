@@ -5,24 +5,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{Instant, NodeId, earliest, make_room, millis};
+use talkaround_core::{Instant, NodeId, earliest, make_room};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self};
 
-use super::{MAX_NAMED, Members, answer_spread, period};
+use super::{MAX_NAMED, Members};
 use crate::context::{Reach, Step};
+use crate::timers::{DIGEST_DELAY, ROLL_CALL_GAP, ROLL_CALL_PAUSE, answer_spread, presence_period};
 
-/// The list is sent once it has not grown for this long, then at gaps that treble.
-const SETTLED: Duration = millis(1000);
 /// After this many lists like its own, a node has nothing to add.
 const AGREEING: u8 = 2;
 /// As many as fit a frame.
 const MAX_LISTED: usize = 500;
-const CALL_EVERY: Duration = millis(700);
 /// A node that does not answer this many calls is out of reach, or was never there.
 const MAX_CALLS: u8 = 16;
-/// How long it is then left alone.
-const GIVEN_UP: Duration = millis(120_000);
 
 #[derive(Default)]
 pub(super) struct Digest {
@@ -43,8 +39,9 @@ impl Digest {
     }
 
     pub fn compare_soon(&mut self, step: &mut Step) {
-        let at = step.now + SETTLED + step.jitter(SETTLED / 2);
-        (self.list_at, self.gap, self.agreeing) = (earliest([self.list_at, Some(at)]), SETTLED, 0);
+        let at = step.now + DIGEST_DELAY + step.jitter(DIGEST_DELAY / 2);
+        (self.list_at, self.gap, self.agreeing) =
+            (earliest([self.list_at, Some(at)]), DIGEST_DELAY, 0);
     }
 
     pub fn listed(
@@ -59,18 +56,18 @@ impl Digest {
         let unknown: Vec<_> = listed.iter().filter(|n| members.heard_at(**n).is_none()).collect();
         let lacks_some = members.len() > listed.len() - unknown.len();
         if lacks_some && census.changed {
-            let at = step.now + step.jitter(SETTLED / 2);
+            let at = step.now + step.jitter(DIGEST_DELAY / 2);
             (self.list_at, self.agreeing) = (earliest([self.list_at, Some(at)]), 0);
         } else if !lacks_some && unknown.is_empty() {
             self.agreeing = self.agreeing.saturating_add(1);
         }
         let now = step.now;
-        self.sought.retain(|_, (_, at)| now - *at < GIVEN_UP);
+        self.sought.retain(|_, (_, at)| now - *at < ROLL_CALL_PAUSE);
         for node in unknown {
             if !self.sought.contains_key(node) {
                 make_room(&mut self.sought, MAX_MEMBERS, |(_, at)| *at);
                 self.sought.insert(*node, (0, now));
-                self.call_at = self.call_at.or(Some(now + step.jitter(CALL_EVERY)));
+                self.call_at = self.call_at.or(Some(now + step.jitter(ROLL_CALL_GAP)));
             }
         }
     }
@@ -84,7 +81,7 @@ impl Digest {
             }
         }
         if served {
-            let gap = answer_spread(nodes.len()) + CALL_EVERY + step.jitter(CALL_EVERY);
+            let gap = answer_spread(nodes.len()) + ROLL_CALL_GAP + step.jitter(ROLL_CALL_GAP);
             self.call_at = Some(step.now + gap);
         }
     }
@@ -93,10 +90,10 @@ impl Digest {
         if step.is_due(self.list_at) {
             if std::mem::take(&mut self.agreeing) < AGREEING {
                 let nodes = members.users().map(|(node, _)| node.0).take(MAX_LISTED).collect();
-                let changed = self.gap < period(members.len());
+                let changed = self.gap < presence_period(members.len());
                 step.send(Reach::Neighbours, Body::Census(proto::Census { nodes, changed }));
             }
-            self.gap = (self.gap * 3).min(period(members.len()));
+            self.gap = (self.gap * 3).min(presence_period(members.len()));
             self.list_at = Some(step.now + self.gap + step.jitter(self.gap / 2));
         }
         if self.call_at.take_if(|at| *at <= step.now).is_some() {

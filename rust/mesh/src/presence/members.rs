@@ -4,17 +4,14 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{Event, Instant, Location, MemberPresence, NodeId, make_room, millis};
+use talkaround_core::{Event, Instant, Location, MemberPresence, NodeId, make_room};
 use talkaround_wire::proto::Presence;
 
 use super::watch::Watch;
 use crate::context::{Received, Step};
 use crate::relay::Network;
+use crate::timers::{LINK_REVIEW, PRESENCE_GATHERING};
 
-/// Changes that come together make one event.
-const GATHERING: Duration = millis(250);
-/// Links are looked at this often, and a change in quality of this many points is told.
-const REVIEW_EVERY: Duration = millis(3000);
 const NOTABLE_PERCENT: u8 = 10;
 
 #[derive(Default)]
@@ -91,7 +88,8 @@ impl Members {
 
     fn change(&mut self, now: Instant) {
         self.changed = true;
-        self.review_at = talkaround_core::earliest([self.review_at, Some(now + GATHERING)]);
+        self.review_at =
+            talkaround_core::earliest([self.review_at, Some(now + PRESENCE_GATHERING)]);
     }
 
     /// Tells the user what has changed. Returns whether a review was due.
@@ -100,7 +98,7 @@ impl Members {
         if !step.is_due(self.review_at) {
             return false;
         }
-        self.review_at = (!self.members.is_empty()).then_some(now + REVIEW_EVERY);
+        self.review_at = (!self.members.is_empty()).then_some(now + LINK_REVIEW);
         for (&node, Member { view, relays, .. }) in &mut self.members {
             let (near, before) = (watch.is_near(node), (view.hops, view.one_way));
             view.hops = if near { 1 } else { (*relays).max(watch.is_beyond(node).into()) + 1 };

@@ -26,13 +26,10 @@ use watch::Watch;
 
 use crate::context::{Received, Step};
 use crate::relay::Network;
+use crate::timers::{ABOVE_SUSPICION, SWEEP_SPREAD, presence_period};
 
-/// A node heard this shortly before a doubt began is not suspected.
-const FRESH: Duration = millis(8000);
 /// A member is suspected after this many periods of silence, in case no neighbour reported it.
 const SILENT_PERIODS: u32 = 4;
-/// Those who sweep together take this long to choose who calls.
-const SWEEP_SPREAD: Duration = millis(1000);
 /// The most nodes that one message calls.
 const MAX_NAMED: usize = 256;
 
@@ -43,16 +40,6 @@ pub(crate) struct Presence {
     digest: Digest,
     watch: Watch,
     suspicions: Suspicions,
-}
-
-/// Between one node's announcements. It grows with the group, so that what each relays does not.
-fn period(members: usize) -> Duration {
-    millis(2000) * members.max(20) as u32
-}
-
-/// How long the answers of `named` nodes are spread out.
-fn answer_spread(named: usize) -> Duration {
-    (millis(20) * named as u32).min(millis(2000))
 }
 
 /// `None` for an empty one.
@@ -89,7 +76,8 @@ impl Presence {
     }
 
     /// An authentic packet came from this neighbour.
-    pub fn heard(&mut self, neighbour: NodeId, step: &mut Step) {
+    pub fn heard(&mut self, neighbour: NodeId, slowest_link: Duration, step: &mut Step) {
+        self.announcer.set_link_delay(slowest_link, self.members.len(), step);
         self.alive(neighbour, step.now);
         if self.watch.heard(neighbour, step) && self.members.heard_at(neighbour).is_none() {
             self.announcer.met_neighbour(step);
@@ -121,9 +109,18 @@ impl Presence {
             Some(Body::Goodbye(_)) => self.members.remove(origin, step.now),
             Some(Body::Hello(hello)) => self.watch.hello(origin, hello),
             Some(Body::Probe(probe)) => self.watch.probed(NodeId(probe.node), step),
-            Some(Body::Vouch(vouch)) => self.watch.vouched(NodeId(vouch.node), step.now),
+            Some(Body::Vouch(vouch)) => self.on_vouch(NodeId(vouch.node), step),
             Some(Body::Doubt(doubt)) => self.on_doubt(doubt, step),
             _ => {}
+        }
+    }
+
+    /// A neighbour that has become a distant member must learn how many hops now lie between.
+    fn on_vouch(&mut self, node: NodeId, step: &mut Step) {
+        let was_near = self.watch.is_near(node);
+        self.watch.vouched(node, step.now);
+        if was_near && self.watch.is_beyond(node) {
+            self.announcer.path_changed(self.members.len(), step);
         }
     }
 
@@ -134,7 +131,7 @@ impl Presence {
         }
         let nodes = doubt.nodes.iter().map(|node| NodeId(*node)).filter(|node| *node != me);
         let shares = |node| match self.members.heard_at(node) {
-            Some(at) => now - at >= age + FRESH,
+            Some(at) => now - at >= age + ABOVE_SUSPICION,
             // One that said goodbye still counts toward a sweep.
             None => age.is_zero(),
         };
@@ -149,10 +146,10 @@ impl Presence {
         let gone = self.suspicions.tick(step);
         gone.iter().for_each(|node| self.members.remove(*node, now));
         if self.suspicions.calls_for_sweep(gone.len(), now) {
-            self.suspect_the_silent(FRESH, step);
+            self.suspect_the_silent(ABOVE_SUSPICION, step);
         }
         if self.members.review(&self.watch, network, step) {
-            self.suspect_the_silent(period(self.members.len()) * SILENT_PERIODS, step);
+            self.suspect_the_silent(presence_period(self.members.len()) * SILENT_PERIODS, step);
         }
         self.announcer.tick(self.members.len(), step);
         self.digest.tick(&self.members, step);
@@ -161,7 +158,8 @@ impl Presence {
     /// If all of a lost node's neighbours answer, nobody was cut off behind it.
     fn on_lost(&mut self, node: NodeId, neighbours: Vec<u32>, now: Instant) {
         let heard_at = |node| self.members.heard_at(node);
-        let is_silent = |node: &NodeId| heard_at(*node).is_some_and(|at| now - at >= FRESH);
+        let is_silent =
+            |node: &NodeId| heard_at(*node).is_some_and(|at| now - at >= ABOVE_SUSPICION);
         let mut nodes: Vec<_> = neighbours.into_iter().map(NodeId).filter(is_silent).collect();
         if is_silent(&node) || heard_at(node).is_none() && !nodes.is_empty() {
             nodes.push(node);

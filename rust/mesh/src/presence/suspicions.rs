@@ -4,18 +4,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{Instant, NodeId, millis};
+use talkaround_core::{Instant, NodeId};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self};
 
 use super::MAX_NAMED;
 use crate::context::Step;
-
-const LASTS: Duration = millis(7000);
-/// They are called at one to two times this interval, by whoever comes first.
-const CALL_EVERY: Duration = millis(700);
-/// Departures this soon after a sweep were found by it.
-const SWEEP_LASTS: Duration = millis(10_000);
+use crate::timers::{SUSPICION_GAP, SUSPICION_TIME_OUT, SWEEP_MEMORY};
 
 #[derive(Default)]
 pub(super) struct Suspicions {
@@ -30,13 +25,15 @@ struct Suspicion {
 }
 
 fn call_later(step: &mut Step) -> Instant {
-    step.now + CALL_EVERY + step.jitter(CALL_EVERY)
+    step.now + SUSPICION_GAP + step.jitter(SUSPICION_GAP)
 }
 
 impl Suspicions {
     /// Suspects these nodes, and calls them at `call_at` unless another node does first.
     pub fn raise(&mut self, nodes: impl Iterator<Item = NodeId>, call_at: Instant, now: Instant) {
-        nodes.for_each(|node| self.insert(node, Suspicion { until: now + LASTS, call_at }));
+        nodes.for_each(|node| {
+            self.insert(node, Suspicion { until: now + SUSPICION_TIME_OUT, call_at })
+        });
     }
 
     fn insert(&mut self, node: NodeId, suspicion: Suspicion) {
@@ -54,7 +51,7 @@ impl Suspicions {
         step: &mut Step,
     ) {
         // One who joins late still leaves time for the answers.
-        let until = step.now + LASTS.saturating_sub(age).max(LASTS / 2);
+        let until = step.now + SUSPICION_TIME_OUT.saturating_sub(age).max(SUSPICION_TIME_OUT / 2);
         let call_at = call_later(step);
         for node in nodes.take(MAX_NAMED) {
             match self.suspicions.get_mut(&node) {
@@ -80,7 +77,7 @@ impl Suspicions {
             let call_at = call_later(step);
             due.iter_mut().for_each(|(_, suspicion)| suspicion.call_at = call_at);
             let nodes = due.iter().map(|(node, _)| node.0).collect();
-            let age_ms = LASTS.saturating_sub(until - now).as_millis() as u32;
+            let age_ms = SUSPICION_TIME_OUT.saturating_sub(until - now).as_millis() as u32;
             step.send_to_group(Body::Doubt(proto::Doubt { nodes, age_ms }), true);
         }
         gone
@@ -89,10 +86,11 @@ impl Suspicions {
     /// A lost node is suspected together with its neighbours, so if the group has split, at least two
     /// go together. Returns whether everyone is to be suspected now that `count` have gone.
     pub fn calls_for_sweep(&mut self, count: usize, now: Instant) -> bool {
-        if count == 0 || self.swept_at.is_some_and(|at| now - at < SWEEP_LASTS) {
+        if count == 0 || self.swept_at.is_some_and(|at| now - at < SWEEP_MEMORY) {
             return false;
         }
-        let follows_another = self.dropped_at.replace(now).is_some_and(|at| now - at < LASTS);
+        let follows_another =
+            self.dropped_at.replace(now).is_some_and(|at| now - at < SUSPICION_TIME_OUT);
         let sweep = count > 1 || follows_another;
         self.swept_at = sweep.then_some(now);
         sweep

@@ -1,20 +1,15 @@
 //! Notices a neighbour falling silent, and asks the others nearby before troubling the group.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use talkaround_core::{Instant, NodeId, earliest, make_room, millis};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Hello, Probe, Vouch};
 
 use crate::context::{Reach, Step};
+use crate::timers::{NEIGHBOUR_PROBE_GAP, NEIGHBOUR_SILENT, VOUCHABLE};
 
-/// About three Hellos.
-const SILENT: Duration = millis(12_500);
 const PROBES: u8 = 4;
-const PROBE_EVERY: Duration = millis(350);
-/// A node heard this lately can be vouched for.
-const LATELY: Duration = millis(6000);
 const MAX_WATCHED: usize = 256;
 
 #[derive(Default)]
@@ -41,7 +36,7 @@ impl Watch {
     pub fn heard(&mut self, node: NodeId, step: &Step) -> bool {
         // Those who heard the same last packet must not all probe at once.
         let stagger = millis(u64::from(step.me.node.0 ^ node.0) % 500);
-        let (now, probe_at) = (step.now, Some(step.now + SILENT + stagger));
+        let (now, probe_at) = (step.now, Some(step.now + NEIGHBOUR_SILENT + stagger));
         self.check_at = earliest([self.check_at, probe_at]);
         if let Some(known) = self.watched.get_mut(&node) {
             (known.heard_at, known.probes, known.vouched) = (now, 0, false);
@@ -78,24 +73,26 @@ impl Watch {
         if node == step.me.node {
             self.vouches.entry(node).or_insert(now);
         } else if let Some(watched) = self.watched.get_mut(&node) {
-            if now - watched.heard_at < LATELY {
+            if now - watched.heard_at < VOUCHABLE {
                 // The node itself is given time to answer first.
-                let delay = step.me.timing.hop * 4 + step.jitter(PROBE_EVERY / 2);
+                let delay = step.timers.vouch_delay() + step.jitter(NEIGHBOUR_PROBE_GAP / 2);
                 self.vouches.entry(node).or_insert(now + delay);
             } else if let Some(at) = &mut watched.probe_at
                 && watched.probes < PROBES
-                && now - watched.heard_at >= SILENT
+                && now - watched.heard_at >= NEIGHBOUR_SILENT
             {
                 // Another's Probe serves as this node's own.
                 watched.probes += 1;
-                *at = (*at).max(now + PROBE_EVERY + step.jitter(PROBE_EVERY / 4));
+                *at = (*at).max(now + NEIGHBOUR_PROBE_GAP + step.jitter(NEIGHBOUR_PROBE_GAP / 4));
             }
         }
     }
 
     pub fn vouched(&mut self, node: NodeId, now: Instant) {
         self.vouches.remove(&node);
-        if let Some(watched) = self.watched.get_mut(&node).filter(|w| now - w.heard_at >= SILENT) {
+        if let Some(watched) =
+            self.watched.get_mut(&node).filter(|w| now - w.heard_at >= NEIGHBOUR_SILENT)
+        {
             (watched.probe_at, watched.vouched) = (None, true);
         }
     }
@@ -116,7 +113,7 @@ impl Watch {
             }
             if watched.probes < PROBES {
                 watched.probes += 1;
-                watched.probe_at = Some(now + PROBE_EVERY);
+                watched.probe_at = Some(now + NEIGHBOUR_PROBE_GAP);
                 step.send(Reach::Neighbours, Body::Probe(Probe { node: node.0 }));
             } else {
                 lost.push((node, std::mem::take(&mut watched.neighbours)));

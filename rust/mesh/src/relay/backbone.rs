@@ -8,36 +8,41 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use talkaround_core::{Instant, LinkId, NodeId, RelayRole};
 
-use super::neighbours::{Neighbour, Neighbours};
+use crate::path::{Neighbour, Neighbours, Paths};
 
 /// A link below this share of packets is no substitute for this node's own.
 const GOOD_PERCENT: u8 = 50;
 
 #[derive(Default)]
 pub(crate) struct Backbone {
-    /// As the last Hello gave it, since that is what the neighbours go by.
-    pub advertised_bridging: u32,
-    /// The links on which to forward, by the neighbour that a message came from.
-    decisions: BTreeMap<NodeId, Vec<LinkId>>,
+    /// By the neighbour that a message came from.
+    duties: BTreeMap<NodeId, Duty>,
+    /// The revision of the neighbours' table, and this node's strength, for which they hold.
+    basis: (u64, RelayRole, u32),
+}
+
+/// What this node owes a frame for the group.
+#[derive(Clone, Default)]
+pub(crate) struct Duty {
+    /// The links on which to pass it on; none if others will.
+    pub links: Vec<LinkId>,
+    /// Nodes out of earshot that may pass it on to the same listeners at the same time.
+    pub hidden: Vec<NodeId>,
+    /// It is flooded, or this node is a selected relay, so no other relay's copy stands in for it.
+    pub is_owed: bool,
 }
 
 impl Backbone {
-    pub fn invalidate(&mut self) {
-        self.decisions.clear();
-    }
-
-    /// The links on which this node must pass on what `previous` sent; none if others will.
-    pub fn links(
-        &mut self,
-        previous: NodeId,
-        (me, role): (NodeId, RelayRole),
-        neighbours: &Neighbours,
-        now: Instant,
-    ) -> &[LinkId] {
-        let strength = (role, self.advertised_bridging, me);
+    pub fn duty(&mut self, previous: NodeId, me: NodeId, paths: &Paths, now: Instant) -> &Duty {
+        let Paths { neighbours, role, advertised_bridging, .. } = paths;
+        let basis = (neighbours.revision, *role, *advertised_bridging);
+        if std::mem::replace(&mut self.basis, basis) != basis {
+            self.duties.clear();
+        }
         // Only neighbours are kept, which bounds the table.
         let key = if neighbours.get(previous).is_some() { previous } else { me };
-        self.decisions.entry(key).or_insert_with(|| decide(previous, strength, neighbours, now))
+        let strength = (*role, *advertised_bridging, me);
+        self.duties.entry(key).or_insert_with(|| decide(previous, strength, neighbours, now))
     }
 }
 
@@ -46,7 +51,7 @@ fn decide(
     own_strength: (RelayRole, u32, NodeId),
     neighbours: &Neighbours,
     now: Instant,
-) -> Vec<LinkId> {
+) -> Duty {
     // Where every link is poor, more transmissions would only make them poorer.
     let mut percents: Vec<_> = neighbours.iter().map(|(_, n)| n.inbound_percent()).collect();
     percents.sort_unstable();
@@ -54,8 +59,8 @@ fn decide(
     let good = GOOD_PERCENT.min(median.saturating_sub(25));
 
     let reaches = |from: NodeId, to: NodeId, receiver: &Neighbour| {
-        let measured_back = || neighbours.get(from)?.reaches.get(&to);
-        receiver.reaches.get(&from).or_else(measured_back).is_some_and(|percent| *percent >= good)
+        let measured_back = || neighbours.get(from)?.reach(to);
+        receiver.reach(from).or_else(measured_back).is_some_and(|percent| percent >= good)
     };
     let unreached_by_previous: Vec<_> = neighbours
         .iter()
@@ -75,9 +80,19 @@ fn decide(
         );
     }
     if unreached.is_empty() {
-        return Vec::new();
+        return Duty::default();
     }
     // Weaker nodes count on this one for all of its neighbours, not only for the unreached.
     let links: BTreeSet<_> = unreached_by_previous.iter().flat_map(|(_, n)| n.links()).collect();
-    links.into_iter().collect()
+    let is_hidden = |node: &NodeId| {
+        *node != own_strength.2
+            && neighbours.get(*node).is_none()
+            && unreached.iter().any(|(_, n)| n.reach(*node).is_some())
+    };
+    let others = neighbours.get(previous).into_iter().flat_map(Neighbour::reached);
+    Duty {
+        links: links.into_iter().collect(),
+        hidden: others.filter(is_hidden).collect(),
+        is_owed: false,
+    }
 }

@@ -1,70 +1,52 @@
-//! Carries messages across hops and between links. docs/protocol.md gives the rules.
+//! Carries messages across hops and between links. docs/relay.md gives the rules.
 //!
 //! The [`Backbone`] is ready before anyone talks, so that the first word crosses at once. Where it
 //! is wrong or out of date, a [`Seeker`] selects a relay and a [`Provider`] serves it.
 
 mod backbone;
-mod beacon;
-mod neighbours;
+mod jitter;
 mod origins;
 mod provider;
 mod repair;
 mod seeker;
 mod streams;
-mod toward;
+
 mod uplink;
 
-use std::collections::{BTreeSet, VecDeque};
-use std::time::Duration;
+use std::collections::BTreeSet;
 
 use backbone::Backbone;
-use beacon::Beacon;
-use neighbours::Neighbours;
+use jitter::Jitter;
 use origins::Origins;
 use provider::Provider;
 use seeker::Seeker;
 use streams::Streams;
-use talkaround_core::{Flow, Instant, LinkId, NodeId, RelayRole, Subject, earliest, millis};
+use talkaround_core::{Dropped, Flow, Instant, LinkId, NodeId, RelayRole, earliest};
 use talkaround_wire::Protobuf;
 use talkaround_wire::frame::{Frame, Scope};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self, Message, call, relay};
+pub(crate) use uplink::Admission;
 use uplink::CallRelay;
 
-use crate::context::{Me, Reach, Step};
-use crate::path::{Urgency, subject};
+use crate::context::{Reach, Step};
+use crate::path::{Hop, Paths, Transmission, Urgency, subject};
+use crate::timers::MOVED_OUT_OF_RANGE;
 
-/// How long the group is taken to be as wide as the farthest message showed it.
-const WIDTH_REMEMBERED: Duration = millis(60_000);
-
-/// The last hop of a packet.
-#[derive(Clone, Copy)]
-pub(crate) struct Hop {
-    pub link: LinkId,
-    pub sender: NodeId,
+/// A message for this node's machines, the first time that it arrives.
+pub(crate) struct Delivery {
+    pub origin: NodeId,
+    /// The relays that it passed.
+    pub hops: u8,
+    pub message: Message,
+    /// Its bytes, if it has a signature.
+    pub signed: Vec<u8>,
 }
 
-/// A frame to seal and send.
-pub(crate) struct Transmission {
-    pub frame: Frame,
-    pub urgency: Urgency,
-    pub subject: Option<Subject>,
-    /// `None` is every link.
-    links: Option<Vec<LinkId>>,
-}
-
-impl Transmission {
-    pub fn goes_on(&self, link: LinkId) -> bool {
-        self.links.as_ref().is_none_or(|links| links.contains(&link))
-    }
-}
-
-#[derive(Default)]
 pub(crate) struct Network {
-    role: RelayRole,
-    neighbours: Neighbours,
-    beacon: Beacon,
+    pub paths: Paths,
     backbone: Backbone,
+    jitter: Jitter,
     origins: Origins,
     streams: Streams,
     seeker: Seeker,
@@ -73,8 +55,6 @@ pub(crate) struct Network {
     call_relay: CallRelay,
     /// Of this node's last frame for the group, and its last directed one.
     sequences: [u16; 2],
-    widest: (u8, Instant),
-    transmissions: VecDeque<Transmission>,
 }
 
 fn send_step(talker: NodeId, relay_step: relay::Step, step: &mut Step) {
@@ -85,46 +65,35 @@ fn send_step(talker: NodeId, relay_step: relay::Step, step: &mut Step) {
 }
 
 impl Network {
-    pub fn neighbour_count(&self) -> u32 {
-        self.neighbours.len() as u32
-    }
-
-    /// The most relays that a recent message has passed.
-    pub fn most_relays(&self, now: Instant) -> u8 {
-        if now - self.widest.1 < WIDTH_REMEMBERED { self.widest.0 } else { 0 }
-    }
-
-    pub fn link_added(&mut self, step: &mut Step) {
-        self.beacon.at_once(step);
-        self.tick(step);
-    }
-
-    pub fn link_removed(&mut self, link: LinkId, step: &mut Step) {
-        self.neighbours.expire(Some(link), step.now);
-        self.changed(step);
-    }
-
-    pub fn set_role(&mut self, role: RelayRole, step: &mut Step) {
-        if std::mem::replace(&mut self.role, role) != role {
-            self.changed(step);
+    pub fn new(paths: Paths) -> Self {
+        Self {
+            paths,
+            backbone: Backbone::default(),
+            jitter: Jitter::default(),
+            origins: Origins::default(),
+            streams: Streams::default(),
+            seeker: Seeker::default(),
+            provider: Provider::default(),
+            controller: None,
+            call_relay: CallRelay::default(),
+            sequences: [0; 2],
         }
     }
 
-    /// Tells the neighbours not to count on this node.
-    pub fn leave(&mut self, step: &mut Step) {
-        step.send(
-            Reach::Neighbours,
-            Body::Hello(Neighbours::default().to_hello(RelayRole::Declined)),
-        );
+    /// The percentage of packets that arrive over the first link toward `node`, if it is known.
+    pub fn quality_toward(&self, node: NodeId, is_neighbour: bool, now: Instant) -> Option<u8> {
+        let via = if is_neighbour { node } else { self.origins.route(node, now)?.via };
+        self.paths.neighbours.get(via).map(|neighbour| neighbour.percent())
     }
 
-    fn changed(&mut self, step: &mut Step) {
-        self.backbone.invalidate();
-        self.beacon.changed(step);
+    /// Whether `node` is a neighbour that does not hear this one.
+    pub fn is_one_way(&self, node: NodeId, now: Instant) -> bool {
+        self.paths.neighbours.get(node).is_some_and(|neighbour| !neighbour.hears_me(now))
     }
 
     /// Sends one of this node's own messages.
-    pub fn send(&mut self, reach: Reach, mut message: Message, me: &Me, now: Instant) {
+    pub fn send(&mut self, reach: Reach, mut message: Message, step: &mut Step) {
+        let (me, now) = (step.me, step.now);
         let urgency = Urgency::of(&message);
         let scope = match reach {
             Reach::Controller => {
@@ -158,20 +127,20 @@ impl Network {
         let frame =
             Frame { scope, hops: 0, origin: me.node, sequence, message: message.encode_to_vec() };
         if scope == Scope::Group {
-            self.origins.insert(&frame, me.node, false, now);
+            self.origins.insert(&frame, (me.node, None), false, now);
             self.streams.note(&frame, &message, me.node, now);
         }
         let subject = subject(me.node, &message);
-        self.transmissions.push_back(Transmission { frame, urgency, subject, links: None });
+        self.paths.queue(&Transmission { frame, urgency, subject, links: None }, step.outputs);
     }
 
     /// The neighbour that leads to `to`, and whether it is known to hear this node.
     fn next_hop(&self, to: NodeId, now: Instant) -> Option<(NodeId, bool)> {
-        let direct = self.neighbours.get(to).filter(|direct| direct.hears_me(now));
+        let direct = self.paths.neighbours.get(to).filter(|direct| direct.hears_me(now));
         let route = self.origins.route(to, now);
         // A neighbour that has since been heard only through others has moved out of range.
         let direct = direct.filter(|direct| {
-            route.is_none_or(|route| route.at - direct.last_heard() < millis(100))
+            route.is_none_or(|route| route.at - direct.last_heard() < MOVED_OUT_OF_RANGE)
         });
         let route = route.map(|route| (route.via, route.two_way));
         match direct {
@@ -180,15 +149,39 @@ impl Network {
         }
     }
 
-    /// An authentic packet arrived, after `missed` others of its sender on that link did not.
-    pub fn heard(&mut self, hop: Hop, missed: u64, step: &mut Step) {
-        if self.neighbours.heard(hop, missed, step.now) {
-            self.changed(step);
+    /// Takes a frame and passes it on, if that falls to this node. `admit` is asked about one that
+    /// has come to this node as the controller.
+    pub fn receive(
+        &mut self,
+        hop: Hop,
+        frame: &[u8],
+        admit: impl FnOnce(NodeId, &Message, &Step) -> Admission,
+        step: &mut Step,
+    ) -> Result<Option<Delivery>, Dropped> {
+        let frame = Frame::decode(frame, hop.sender)?;
+        if !self.is_new(hop, &frame, step) {
+            return Ok(None);
         }
+        let mut message = Message::decode(&*frame.message).map_err(|_| Dropped::Malformed)?;
+        let (origin, hops) = (frame.origin, frame.hops);
+        let signed = message.signature.as_ref().map_or(Vec::new(), |_| frame.message.clone());
+        self.paths.receive(hop, &frame, &message, step);
+        match frame.scope {
+            Scope::Controller { .. } if self.controller != Some(step.me.node) => {
+                self.pass_up(frame, &message, step);
+                return Ok(None);
+            }
+            Scope::Controller { .. } => match admit(origin, &message, step) {
+                Admission::Refused => return Ok(None),
+                admission => self.reflect(frame, &mut message, admission, step),
+            },
+            _ => self.on_frame(hop, frame, &message, step),
+        }
+        Ok((origin != step.me.node).then_some(Delivery { origin, hops, message, signed }))
     }
 
     /// Whether this is the frame's first copy, and so is to be received.
-    pub fn is_new(&mut self, hop: Hop, frame: &Frame, step: &Step) -> bool {
+    fn is_new(&mut self, hop: Hop, frame: &Frame, step: &mut Step) -> bool {
         match frame.scope {
             Scope::Neighbours => true,
             _ if frame.hops >= self.hop_limit(step) => false,
@@ -196,36 +189,39 @@ impl Network {
             // What the controller forwards for this node may still have to pass through it.
             scope if frame.origin == step.me.node && scope != Scope::Group => false,
             scope => {
-                let two_way = self.neighbours.get(hop.sender).is_some_and(|n| n.hears_me(step.now));
-                let is_new = self.origins.insert(frame, hop.sender, two_way, step.now);
+                let two_way =
+                    self.paths.neighbours.get(hop.sender).is_some_and(|n| n.hears_me(step.now));
+                let is_new =
+                    self.origins.insert(frame, (hop.sender, Some(hop.link)), two_way, step.now);
                 // This node may have overheard a directed frame before its turn came to pass it on.
                 if !is_new && matches!(scope, Scope::Node { via, .. } if via == step.me.node) {
                     self.forward_late(frame, step);
+                }
+                if !is_new
+                    && scope == Scope::Group
+                    && self.jitter.holds(frame)
+                    && self
+                        .backbone
+                        .duty(hop.sender, step.me.node, &self.paths, step.now)
+                        .links
+                        .is_empty()
+                {
+                    self.jitter.withdraw(frame);
                 }
                 is_new
             }
         }
     }
 
-    fn forward_late(&mut self, frame: &Frame, step: &Step) {
+    fn forward_late(&mut self, frame: &Frame, step: &mut Step) {
         if let Ok(message) = Message::decode(&*frame.message) {
             self.forward_directed(frame.clone(), Urgency::of(&message), step);
         }
     }
 
-    /// Takes a frame's first copy, and passes it on if that falls to this node.
-    pub fn receive(&mut self, hop: Hop, frame: Frame, message: &Message, step: &mut Step) {
+    fn on_frame(&mut self, hop: Hop, frame: Frame, message: &Message, step: &mut Step) {
         let origin = frame.origin;
-        if frame.hops >= self.most_relays(step.now) {
-            self.widest = (frame.hops, step.now);
-        }
         match &message.body {
-            Some(Body::Hello(hello)) if frame.scope == Scope::Neighbours => {
-                self.backbone.invalidate();
-                if self.neighbours.hello(origin, hello, step.me.node) {
-                    self.beacon.changed(step);
-                }
-            }
             Some(Body::Relay(relay)) if frame.scope == Scope::Neighbours => {
                 self.on_relay(hop, relay, step)
             }
@@ -256,14 +252,18 @@ impl Network {
             return;
         }
         self.streams.note(&frame, message, hop.sender, step.now);
-        let links = if message.flood || self.provider.is_selected(step.now) {
-            let others = self.neighbours.iter().filter(|(node, _)| *node != hop.sender);
-            others.flat_map(|(_, n)| n.links()).collect::<BTreeSet<_>>().into_iter().collect()
-        } else {
-            let me = (step.me.node, self.role);
-            self.backbone.links(hop.sender, me, &self.neighbours, step.now).to_vec()
-        };
-        let forwarded = !links.is_empty() && self.forward(frame, urgency, links, step);
+        let mut duty = self.backbone.duty(hop.sender, step.me.node, &self.paths, step.now).clone();
+        duty.is_owed = message.flood || self.provider.is_selected(step.now);
+        if duty.is_owed {
+            let others = self.paths.neighbours.iter().filter(|(node, _)| *node != hop.sender);
+            duty.links =
+                others.flat_map(|(_, n)| n.links()).collect::<BTreeSet<_>>().into_iter().collect();
+        }
+        let onward = self.onward(frame, step).filter(|_| !duty.links.is_empty());
+        let forwarded = onward.is_some();
+        if let Some(frame) = onward {
+            self.jitter.relay((frame, urgency), duty, &mut self.paths, step);
+        }
         if let Some(stream) =
             self.streams.get_mut(origin).filter(|stream| stream.token == message.floor)
         {
@@ -279,25 +279,29 @@ impl Network {
         }
     }
 
-    fn forward_directed(&mut self, frame: Frame, urgency: Urgency, step: &Step) {
+    fn forward_directed(&mut self, frame: Frame, urgency: Urgency, step: &mut Step) {
         if let Scope::Node { to, .. } = frame.scope
             && to != step.me.node
             && let Some((via, _)) = self.next_hop(to, step.now)
-            && let Some(neighbour) = self.neighbours.get(via)
+            && let Some(neighbour) = self.paths.neighbours.get(via)
         {
             let links = neighbour.links().collect();
             self.forward(Frame { scope: Scope::Node { to, via }, ..frame }, urgency, links, step);
         }
     }
 
-    /// Returns whether the hop limit and this node's role allowed it.
-    fn forward(
-        &mut self,
-        mut frame: Frame,
-        urgency: Urgency,
-        links: Vec<LinkId>,
-        step: &Step,
-    ) -> bool {
+    /// Passes on a frame that no other node is sending, and so needs no jitter.
+    fn forward(&mut self, frame: Frame, urgency: Urgency, links: Vec<LinkId>, step: &mut Step) {
+        if let Some(frame) = self.onward(frame, step) {
+            self.paths.queue(
+                &Transmission { frame, urgency, subject: None, links: Some(links) },
+                step.outputs,
+            );
+        }
+    }
+
+    /// The frame as this node passes it on, if the hop limit and its role allow that.
+    fn onward(&self, mut frame: Frame, step: &Step) -> Option<Frame> {
         if frame.origin != step.me.node || frame.hops > 0 {
             frame.hops += 1;
             let is_controller = self.controller == Some(step.me.node);
@@ -308,26 +312,24 @@ impl Network {
             } else {
                 self.hop_limit(step)
             };
-            if self.role == RelayRole::Declined && !is_controller || frame.hops >= limit {
-                return false;
+            if self.paths.role == RelayRole::Declined && !is_controller || frame.hops >= limit {
+                return None;
             }
         }
-        let links = Some(links);
-        self.transmissions.push_back(Transmission { frame, urgency, subject: None, links });
-        true
+        Some(frame)
     }
 
     fn on_relay(&mut self, hop: Hop, relay: &proto::Relay, step: &mut Step) {
         let (talker, me) = (NodeId(relay.talker), step.me.node.0);
         let resent = match &relay.step {
             Some(relay::Step::Seek(_)) => {
-                if self.neighbours.is_reached_by(hop.sender) {
+                if self.paths.neighbours.is_reached_by(hop.sender) {
                     self.seeker.overheard(talker, step);
                 }
-                return self.provider.sought(talker, &self.streams, self.role, step);
+                return self.provider.sought(talker, &self.streams, self.paths.role, step);
             }
             Some(relay::Step::Offer(offer)) => {
-                let tables = (&self.streams, &self.neighbours);
+                let tables = (&self.streams, &self.paths.neighbours);
                 return self.seeker.offered((talker, hop.sender), offer, tables, step);
             }
             Some(relay::Step::Select(select)) if select.relay == me => {
@@ -350,26 +352,18 @@ impl Network {
         self.call_relay.tick(step);
         self.seeker.tick(&self.streams, step);
         self.provider.tick(&self.streams, step);
-        if self.beacon.fire(step) {
-            self.neighbours.expire(None, step.now);
-            let hello = self.neighbours.to_hello(self.role);
-            self.backbone.advertised_bridging = hello.bridging;
-            self.backbone.invalidate();
-            step.send(Reach::Neighbours, Body::Hello(hello));
-        }
+        self.jitter.tick(&mut self.paths, step);
+        self.paths.tick(step);
     }
 
     pub fn deadline(&self) -> Option<Instant> {
         earliest([
-            self.beacon.deadline(),
+            self.paths.deadline(),
+            self.jitter.deadline(),
             self.seeker.deadline(),
             self.provider.deadline(),
             self.call_relay.deadline(),
             repair::deadline(&self.streams),
         ])
-    }
-
-    pub fn poll_transmission(&mut self) -> Option<Transmission> {
-        self.transmissions.pop_front()
     }
 }

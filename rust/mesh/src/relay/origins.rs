@@ -5,13 +5,10 @@ use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
 use talkaround_core::window::Window;
-use talkaround_core::{Instant, NodeId, make_room, millis};
+use talkaround_core::{Instant, LinkId, NodeId, make_room};
 use talkaround_wire::frame::{Frame, Scope};
 
-const STALE: Duration = millis(30_000);
-/// After this long an origin's numbers may have run half-way round, at 100 frames a second. Until
-/// then they also stop a recording that was made elsewhere in the group.
-const NUMBERS_KEPT: Duration = millis(300_000);
+use crate::timers::{ROUTE_LIFETIME, SEQUENCE_MEMORY, TWO_WAY_ROUTE_HOLD, UPLINK_MEMORY};
 
 #[derive(Default)]
 pub(crate) struct Origins(BTreeMap<NodeId, Origin>);
@@ -29,7 +26,10 @@ pub(crate) struct Route {
     pub via: NodeId,
     pub two_way: bool,
     pub at: Instant,
+    /// Of the copy that showed it.
     sequence: u16,
+    hops: u8,
+    link: Option<LinkId>,
 }
 
 /// The number nearest the window that ends in these 16 bits.
@@ -39,21 +39,28 @@ fn extend(sequence: u16, window: &Window) -> u64 {
 }
 
 impl Origins {
-    /// Returns whether this is the frame's first copy. `two_way` says if `sender` hears this node.
-    pub fn insert(&mut self, frame: &Frame, sender: NodeId, two_way: bool, now: Instant) -> bool {
+    /// Returns whether this is the frame's first copy. It came from `sender` on `link`, or is this
+    /// node's own. `two_way` says if `sender` hears this node.
+    pub fn insert(
+        &mut self,
+        frame: &Frame,
+        (sender, link): (NodeId, Option<LinkId>),
+        two_way: bool,
+        now: Instant,
+    ) -> bool {
         if !self.0.contains_key(&frame.origin) {
             make_room(&mut self.0, MAX_MEMBERS, |origin| origin.last_heard);
         }
         let origin = self.0.entry(frame.origin).or_default();
         // A frame that the controller has forwarded shows the way to the controller, not its origin.
         let forwarded = frame.scope == Scope::Group
-            && origin.seen[2].is_some_and(|(_, at)| now - at < millis(1000));
+            && origin.seen[2].is_some_and(|(_, at)| now - at < UPLINK_MEMORY);
         let seen = &mut origin.seen[match frame.scope {
             Scope::Neighbours | Scope::Group => 0,
             Scope::Node { .. } => 1,
             Scope::Controller { .. } => 2,
         }];
-        seen.take_if(|(_, at)| now - *at > NUMBERS_KEPT);
+        seen.take_if(|(_, at)| now - *at > SEQUENCE_MEMORY);
         let (window, at) =
             seen.get_or_insert((Window::before(1 << 16 | u64::from(frame.sequence)), now));
         let number = extend(frame.sequence, window);
@@ -62,16 +69,21 @@ impl Origins {
             (*at, origin.last_heard) = (now, now);
         }
 
-        // The first copy came by the fastest way; a later one may show a way that leads back.
+        // The first copy came by the fastest way; a later one may show a way that leads back, or
+        // a shorter one on the same link that a relay's jitter held up.
         let is_better = origin.route.is_none_or(|route| match is_new {
             true => {
                 number == window.newest()
-                    && (two_way || !route.two_way || now - route.at > millis(500))
+                    && (two_way || !route.two_way || now - route.at > TWO_WAY_ROUTE_HOLD)
             }
-            false => two_way && !route.two_way && route.sequence == frame.sequence,
+            false => {
+                let is_shorter = link == route.link && frame.hops < route.hops;
+                two_way && route.sequence == frame.sequence && (!route.two_way || is_shorter)
+            }
         });
         if is_better && !forwarded {
-            origin.route = Some(Route { via: sender, two_way, sequence: frame.sequence, at: now });
+            let Frame { sequence, hops, .. } = *frame;
+            origin.route = Some(Route { via: sender, two_way, at: now, sequence, hops, link });
         }
         is_new
     }
@@ -87,6 +99,6 @@ impl Origins {
     }
 
     pub fn route(&self, to: NodeId, now: Instant) -> Option<Route> {
-        self.0.get(&to)?.route.filter(|route| now - route.at < STALE)
+        self.0.get(&to)?.route.filter(|route| now - route.at < ROUTE_LIFETIME)
     }
 }

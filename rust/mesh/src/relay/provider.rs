@@ -1,18 +1,16 @@
 //! A relay's side of selection: it offers itself, and serves for a lease once selected.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use rand::RngExt;
-use talkaround_core::{Instant, NodeId, RelayRole, millis};
+use talkaround_core::{Instant, NodeId, RelayRole};
 use talkaround_wire::proto::relay::{self, Offer};
 
 use super::send_step;
 use super::streams::{Stream, Streams};
 use crate::context::Step;
+use crate::timers::{PAUSING_STREAM_FRESH, RELAY_IN_USE, RELAY_LEASE, STREAM_FRESH};
 
-/// A seeker renews each second while it needs the relay. The rest bridges a pause in the talk.
-const LEASE: Duration = millis(5000);
 /// In a crowd, about this many of the neighbours offer.
 const OFFERS_WANTED: u32 = 12;
 
@@ -26,8 +24,8 @@ pub(crate) struct Provider {
 
 /// Whether this node has the talker's speech to give, within the group's hop limit.
 fn can_serve(stream: &Stream, step: &Step) -> bool {
-    let recent = if stream.pausing || stream.ended { millis(400) } else { millis(100) };
-    step.now - stream.last_heard < recent + step.me.timing.hop * 2
+    let recent = if stream.pausing || stream.ended { PAUSING_STREAM_FRESH } else { STREAM_FRESH };
+    step.now - stream.last_heard < recent + step.timers.stream_slack()
         && stream.hops + 1 < step.me.config.max_hops
 }
 
@@ -40,14 +38,14 @@ impl Provider {
             return;
         }
         let eager = role == RelayRole::Preferred || self.is_in_use(step.now);
-        if eager || step.random.random_range(0..step.me.neighbours.max(1)) < OFFERS_WANTED {
-            let delay = step.jitter(step.me.timing.hop * if eager { 1 } else { 3 });
+        if eager || step.random.random_range(0..step.timers.neighbours.max(1)) < OFFERS_WANTED {
+            let delay = step.jitter(step.timers.offer_spread(eager));
             self.offers.entry(talker).or_insert(step.now + delay);
         }
     }
 
     pub fn selected(&mut self, now: Instant) {
-        self.selected_until = now + LEASE;
+        self.selected_until = now + RELAY_LEASE;
     }
 
     pub fn is_selected(&self, now: Instant) -> bool {
@@ -59,7 +57,7 @@ impl Provider {
     }
 
     fn is_in_use(&self, now: Instant) -> bool {
-        self.is_selected(now) || self.forwarded_at.is_some_and(|at| now - at < millis(1000))
+        self.is_selected(now) || self.forwarded_at.is_some_and(|at| now - at < RELAY_IN_USE)
     }
 
     pub fn tick(&mut self, streams: &Streams, step: &mut Step) {

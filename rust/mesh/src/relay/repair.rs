@@ -1,9 +1,7 @@
 //! Hop-by-hop repair of speech. A packet that a relay misses is missed by everyone behind it, so a
 //! relay asks for it again. Other listeners rely on the voice's own redundancy.
 
-use std::time::Duration;
-
-use talkaround_core::{Instant, NodeId, millis};
+use talkaround_core::{Instant, NodeId};
 use talkaround_wire::frame::Frame;
 use talkaround_wire::proto::relay::{self, Missing, Select};
 
@@ -12,12 +10,10 @@ use super::send_step;
 use super::streams::{Stream, Streams, is_after};
 use crate::context::Step;
 use crate::path::Urgency;
+use crate::timers::{GAP_CATCH_UP, LATE_ENTRY_CATCH_UP, REPAIRABLE_AGE};
 
 /// A packet further back than this would come too late to be played.
 const REPAIRABLE_PACKETS: u16 = 6;
-const REPAIRABLE_AGE: Duration = millis(200);
-/// Of a gap in mid-burst, this much is sent after all.
-const CATCH_UP: Duration = millis(400);
 
 fn missing(talker: NodeId, stream: &Stream, origins: &Origins) -> Vec<u32> {
     // The burst's first packets may be among them.
@@ -34,9 +30,11 @@ fn missing(talker: NodeId, stream: &Stream, origins: &Origins) -> Vec<u32> {
 /// This node has just relayed a packet of `talker`'s. A gap before it is given a moment to close,
 /// since packets sent together can arrive in either order.
 pub(crate) fn relayed(talker: NodeId, stream: &mut Stream, origins: &Origins, step: &Step) {
-    let hop = step.me.timing.hop;
     if stream.repair_at.is_none() && !missing(talker, stream, origins).is_empty() {
-        stream.repair_at = Some((step.now + hop / 3).max(stream.repair_asked_at + hop * 3));
+        stream.repair_at = Some(
+            (step.now + step.timers.repair_delay())
+                .max(stream.repair_asked_at + step.timers.repair_spacing()),
+        );
     }
 }
 
@@ -61,7 +59,7 @@ pub(crate) fn deadline(streams: &Streams) -> Option<Instant> {
 pub(crate) fn answer(missing: &Missing, stream: &mut Stream, step: &Step) -> Vec<(Frame, Urgency)> {
     let wanted =
         |sequence: u16, age| age < REPAIRABLE_AGE && missing.sequences.contains(&sequence.into());
-    stream.resend(wanted, step.me.timing.hop * 2, step.now)
+    stream.resend(wanted, step.timers.resend_spacing(), step.now)
 }
 
 /// What a node that has just selected this one has missed: the burst from its first word if that
@@ -69,8 +67,8 @@ pub(crate) fn answer(missing: &Missing, stream: &mut Stream, step: &Step) -> Vec
 pub(crate) fn catch_up(select: &Select, stream: &mut Stream, step: &Step) -> Vec<(Frame, Urgency)> {
     let from_start = select.after.is_none() && stream.has_start(step.now);
     let wanted = |sequence, age| match select.after {
-        Some(after) => is_after(sequence, after as u16) && age < CATCH_UP,
-        None => from_start || age < millis(60),
+        Some(after) => is_after(sequence, after as u16) && age < GAP_CATCH_UP,
+        None => from_start || age < LATE_ENTRY_CATCH_UP,
     };
-    stream.resend(wanted, step.me.timing.hop * 4, step.now)
+    stream.resend(wanted, step.timers.catch_up_spacing(), step.now)
 }

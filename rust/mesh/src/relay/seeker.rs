@@ -3,25 +3,21 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use talkaround_core::{Instant, NodeId, make_room, millis};
+use talkaround_core::{Instant, NodeId, make_room};
 use talkaround_wire::proto::relay::{self, Offer, Seek, Select};
 
-use super::neighbours::Neighbours;
 use super::send_step;
 use super::streams::{Stream, Streams};
 use crate::context::Step;
+use crate::path::Neighbours;
+use crate::timers::{DIRECT_STREAM_GAP, RELAY_REVIEW, RELAYED_STREAM_GAP};
 
 const MAX_TALKERS: usize = 8;
-/// Silence this long from a relayed talker means that a relay has gone.
-const RELAYED_GAP: Duration = millis(130);
-/// A direct talker, or one who pauses, is given longer: that is more often a run of losses.
-const LONG_GAP: Duration = millis(330);
 const MAX_SEEKS: u32 = 8;
 /// Below this share of packets a talker is heard badly.
 const BAD_PERCENT: u8 = 65;
 /// A relay must be this much better than what arrives without it.
 const GAIN_PERCENT: u32 = 20;
-const REVIEW_EVERY: Duration = millis(1000);
 
 #[derive(Default)]
 pub(crate) struct Seeker(BTreeMap<NodeId, Search>);
@@ -48,15 +44,17 @@ fn is_starved(stream: Option<&Stream>, token: u32, step: &Step) -> bool {
 }
 
 fn gap(stream: &Stream, step: &Step) -> Duration {
-    let gap = if stream.pausing || stream.hops == 0 { LONG_GAP } else { RELAYED_GAP };
-    gap + step.me.timing.hop * 2
+    let gap =
+        if stream.pausing || stream.hops == 0 { DIRECT_STREAM_GAP } else { RELAYED_STREAM_GAP };
+    gap + step.timers.stream_slack()
 }
 
 impl Search {
     fn sought(&mut self, step: &mut Step) {
         (self.seeks, self.sought_at) = (self.seeks + 1, step.now);
         // Those who seek together drift apart, so that one Seek can serve them all.
-        let at = step.after_hops(5 + 3 * self.seeks) + step.jitter(step.me.timing.hop * 2);
+        let at =
+            step.now + step.timers.seek_gap(self.seeks) + step.jitter(step.timers.seek_spread());
         self.seek_at = (self.seeks < MAX_SEEKS).then_some(at);
     }
 }
@@ -65,7 +63,9 @@ impl Seeker {
     /// A neighbour that reaches the same nodes has sought this talker. The offers serve both.
     pub fn overheard(&mut self, talker: NodeId, step: &mut Step) {
         let due_soon = |search: &&mut Search| {
-            search.seek_at.is_some_and(|at| at < step.after_hops(4 + 3 * search.seeks))
+            search.seek_at.is_some_and(|at| {
+                at + step.timers.seek_spread() / 2 < step.now + step.timers.seek_gap(search.seeks)
+            })
         };
         if let Some(search) = self.0.get_mut(&talker).filter(due_soon) {
             search.sought(step);
@@ -74,9 +74,13 @@ impl Seeker {
     /// A neighbour acknowledged a burst, so it could relay it if this node does not hear it.
     pub fn acknowledged(&mut self, talker: NodeId, token: u32, streams: &Streams, step: &Step) {
         if is_starved(streams.get(talker), token, step) {
-            let (soon, hop) = (step.after_hops(2), step.me.timing.hop);
+            let soon = step.now + step.timers.seek_delay();
             let search = self.search(talker, token, step.now);
-            let at = soon.max(search.sought_at + hop * (6 + 3 * search.seeks));
+            let at = soon.max(
+                search.sought_at
+                    + step.timers.seek_gap(search.seeks)
+                    + step.timers.seek_spread() / 2,
+            );
             search.seeks = search.seeks.min(MAX_SEEKS - 1);
             search.seek_at = Some(search.seek_at.map_or(at, |planned| planned.min(at)));
         }
@@ -95,7 +99,7 @@ impl Seeker {
         if stream.ended || step.now < search.review_at {
             return;
         }
-        search.review_at = step.now + REVIEW_EVERY;
+        search.review_at = step.now + RELAY_REVIEW;
         let (from_relay, all) = std::mem::take(&mut search.supplied);
         search.relay.take_if(|_| from_relay * 6 < all);
         if let Some(relay) = search.relay {
@@ -130,7 +134,7 @@ impl Seeker {
             + 15 * u32::from(offer.in_use)
             + 2 * (16 - offer.hops.min(16));
         if helps && search.choice.is_none_or(|(_, _, best)| score > best) {
-            let at = search.choice.map_or(step.after_hops(3), |(at, ..)| at);
+            let at = search.choice.map_or(step.now + step.timers.offer_gathering(), |(at, ..)| at);
             search.choice = Some((at, from, score));
         }
     }
@@ -146,13 +150,13 @@ impl Seeker {
             sought_at: Instant::ZERO,
             choice: None,
             relay: None,
-            review_at: now + REVIEW_EVERY / 2,
+            review_at: now + RELAY_REVIEW / 2,
             supplied: (0, 0),
             touched: now,
         });
         if search.token != token {
             (search.token, search.review_at, search.supplied) =
-                (token, now + REVIEW_EVERY / 2, (0, 0));
+                (token, now + RELAY_REVIEW / 2, (0, 0));
         }
         search.touched = now;
         search
@@ -165,15 +169,17 @@ impl Seeker {
                 let catch_up = is_starved(stream, search.token, step);
                 let stream = stream.filter(|stream| stream.token == search.token);
                 if catch_up || stream.is_some_and(|stream| stream.quality.percent() < BAD_PERCENT) {
-                    let after = stream.map(|stream| stream.newest_sequence.into());
+                    let after = stream.map(|stream| stream.newest_speech.into());
                     send_step(
                         talker,
                         relay::Step::Select(Select { relay: relay.0, catch_up, after }),
                         step,
                     );
                     (search.relay, search.supplied) = (Some(relay), (0, 0));
-                    search.review_at = step.now + REVIEW_EVERY;
-                    search.seek_at = search.seek_at.map(|at| at.max(step.after_hops(6)));
+                    search.review_at = step.now + RELAY_REVIEW;
+                    search.seek_at = search
+                        .seek_at
+                        .map(|at| at.max(step.now + step.timers.selection_time_out()));
                 }
             }
             if search.seek_at.take_if(|at| *at <= step.now).is_some() {

@@ -3,16 +3,15 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use talkaround_core::{Instant, NodeId, make_room, millis};
+use talkaround_core::{Instant, NodeId, make_room};
 use talkaround_wire::frame::Frame;
 use talkaround_wire::proto::Message;
 use talkaround_wire::proto::sealed::Kind;
 
-use super::neighbours::Quality;
-use crate::path::Urgency;
+use crate::path::{Quality, Urgency};
+use crate::timers::STREAM_KEPT;
 
 const MAX_STREAMS: usize = 8;
-const KEPT_FOR: Duration = millis(1000);
 const MAX_KEPT: usize = 96;
 
 #[derive(Default)]
@@ -22,6 +21,8 @@ pub(crate) struct Stream {
     pub token: u32,
     pub first_sequence: u16,
     pub newest_sequence: u16,
+    /// Of its newest speech. A flooded control message may have come through a gap in that.
+    pub newest_speech: u16,
     pub last_heard: Instant,
     /// The neighbour from which its last packet came, and the relays that it had passed.
     pub sender: NodeId,
@@ -65,16 +66,14 @@ impl Streams {
             if in_burst {
                 (stream.last_heard, stream.sender, stream.hops) = (now, sender, frame.hops);
             }
-            match kind {
-                Kind::Voice => stream.pausing = false,
-                Kind::Silence => stream.pausing = true,
-                _ => {}
+            if matches!(kind, Kind::Voice | Kind::Silence) {
+                (stream.newest_speech, stream.pausing) = (sequence, kind == Kind::Silence);
             }
         }
         if message.floor == stream.token {
             stream.ended |= kind == Kind::Release;
             while stream.kept.len() >= MAX_KEPT
-                || stream.kept.front().is_some_and(|k| now - k.arrived > KEPT_FOR)
+                || stream.kept.front().is_some_and(|k| now - k.arrived > STREAM_KEPT)
             {
                 stream.kept.pop_front();
             }
@@ -106,6 +105,7 @@ impl Stream {
             token,
             first_sequence: sequence,
             newest_sequence: sequence.wrapping_sub(1),
+            newest_speech: sequence.wrapping_sub(1),
             last_heard: now,
             sender,
             hops: 0,
@@ -124,7 +124,7 @@ impl Stream {
 
     /// Whether the burst's first word is still kept.
     pub fn has_start(&self, now: Instant) -> bool {
-        self.kept.iter().any(|kept| kept.count == 0 && now - kept.arrived <= KEPT_FOR)
+        self.kept.iter().any(|kept| kept.count == 0 && now - kept.arrived <= STREAM_KEPT)
     }
 
     /// The kept frames that `wanted` picks by sequence and age, unless they were resent within

@@ -1,25 +1,28 @@
 //! The way to a call's controller, and its forwarding of what arrives there.
 
-use std::time::Duration;
-
-use talkaround_core::{Instant, NodeId, RelayRole, millis};
-use talkaround_wire::Protobuf;
+use talkaround_core::{Instant, NodeId, Rank, RelayRole};
 use talkaround_wire::frame::{Frame, MAX_HOPS, Scope};
 use talkaround_wire::proto::Message;
 use talkaround_wire::proto::relay::{self, Select};
 
-use super::{Hop, Network, Transmission, send_step};
+use super::{Network, send_step};
 use crate::context::Step;
-use crate::path::Urgency;
-
-/// A little more than the controller's heartbeat.
-const CONTROLLER_UNHEARD: Duration = millis(550);
+use crate::path::{Hop, Transmission, Urgency};
+use crate::timers::CONTROLLER_UNHEARD;
 
 /// The best of the neighbours whose Accepts show that they hear a controller which this node does not.
 #[derive(Default)]
 pub(super) struct CallRelay {
     /// When to choose, the controller, and the best so far with its score.
     choice: Option<(Instant, NodeId, NodeId, u32)>,
+}
+
+/// The controller's ruling on a message that a member has sent it for the group.
+#[derive(Clone, Copy)]
+pub(crate) enum Admission {
+    Refused,
+    AsItIs,
+    AtRank(Rank),
 }
 
 impl CallRelay {
@@ -48,46 +51,50 @@ impl Network {
 
     pub(super) fn on_accept(&mut self, hop: Hop, controller: NodeId, step: &Step) {
         let unheard = self.origins.silence(controller, step.now) > CONTROLLER_UNHEARD;
-        let Some(neighbour) = self.neighbours.get(hop.sender) else { return };
+        let Some(neighbour) = self.paths.neighbours.get(hop.sender) else { return };
         if !unheard || controller == step.me.node || neighbour.role == Some(RelayRole::Declined) {
             return;
         }
         let score = neighbour.score(neighbour.percent().into(), step.now);
         let choice = &mut self.call_relay.choice;
         if choice.is_none_or(|(.., best)| score > best) {
-            let at = choice.map_or(step.after_hops(3), |(at, ..)| at);
+            let at = choice.map_or(step.now + step.timers.offer_gathering(), |(at, ..)| at);
             *choice = Some((at, controller, hop.sender, score));
         }
     }
 
-    /// Takes a frame on its way to the controller. Returns it if that is this node.
-    pub fn pass_up(&mut self, frame: Frame, message: &Message, step: &Step) -> Option<Frame> {
-        let controller = self.controller?;
-        if controller == step.me.node {
-            return Some(frame);
+    /// Passes a frame on toward the controller.
+    pub(super) fn pass_up(&mut self, frame: Frame, message: &Message, step: &mut Step) {
+        if let Some((via, _)) = self.controller.and_then(|it| self.next_hop(it, step.now))
+            && let Some(neighbour) = self.paths.neighbours.get(via)
+        {
+            let (frame, links) =
+                (Frame { scope: Scope::Controller { via }, ..frame }, neighbour.links().collect());
+            self.forward(frame, Urgency::of(message), links, step);
         }
-        let (via, _) = self.next_hop(controller, step.now)?;
-        let links = self.neighbours.get(via)?.links().collect();
-        let frame = Frame { scope: Scope::Controller { via }, ..frame };
-        self.forward(frame, Urgency::of(message), links, step);
-        None
     }
 
     /// The controller sends a member's message to the group. It keeps its origin and sequence, so
     /// that Acks, repair and relay selection treat it as they do a talker's in `mesh`.
-    pub fn reflect(&mut self, mut frame: Frame, message: &Message, step: &Step) {
-        if message.rank != 0 && message.signature.is_none() {
-            frame.message = message.encode_to_vec();
+    pub(super) fn reflect(
+        &mut self,
+        mut frame: Frame,
+        message: &mut Message,
+        admission: Admission,
+        step: &mut Step,
+    ) {
+        if let Admission::AtRank(rank) = admission
+            && std::mem::replace(&mut message.rank, rank.to_wire()) != rank.to_wire()
+            && message.signature.is_none()
+        {
+            frame.override_rank(message.rank);
         }
         (frame.scope, frame.hops) = (Scope::Group, 0);
-        self.origins.insert(&frame, step.me.node, false, step.now);
+        self.origins.insert(&frame, (step.me.node, None), false, step.now);
         self.streams.note(&frame, message, step.me.node, step.now);
         frame.hops = 1;
-        self.transmissions.push_back(Transmission {
-            frame,
-            urgency: Urgency::of(message),
-            subject: None,
-            links: None,
-        });
+        let urgency = Urgency::of(message);
+        self.paths
+            .queue(&Transmission { frame, urgency, subject: None, links: None }, step.outputs);
     }
 }

@@ -9,6 +9,7 @@ use talkaround_wire::proto::Message;
 use crate::context::{Received, Step};
 use crate::controlled::ControlledFloor;
 use crate::floor::MeshFloor;
+use crate::relay::Admission;
 
 pub(crate) enum GroupFloor {
     Mesh(Box<MeshFloor>),
@@ -69,9 +70,9 @@ impl GroupFloor {
     }
 
     /// Whether this node, as the controller, forwards a member's message to the group.
-    pub fn admit(&mut self, origin: NodeId, message: &mut Message, step: &Step) -> bool {
+    pub fn admit(&mut self, origin: NodeId, message: &Message, step: &Step) -> Admission {
         match self {
-            Self::Mesh(_) => false,
+            Self::Mesh(_) => Admission::Refused,
             Self::Controlled(floor) => floor.admit(origin, message, step),
         }
     }

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
-use talkaround_core::config::Member;
+use talkaround_core::config::{Member, Mode};
 
 use super::{
-    PATIENCE, Run, Sample, Trial, any_node, has_one_talker, run, take_floor, until_granted,
-    until_settled, wait,
+    PATIENCE, Run, Sample, Trial, any_node, grant_since, has_one_talker, run, take_floor,
+    timed_press, until_granted, until_settled, wait,
 };
 use crate::{Event, Floor, Flow, Node, NodeSpec, World, group, millis};
 
@@ -17,13 +17,20 @@ pub(super) const NODES: usize = 8;
 /// An outcome is final once it has lasted this long.
 const FINAL: Duration = millis(500);
 
-/// A world whose nodes have met, and those nodes in a random order.
+/// A world whose nodes have met, and those nodes in a random order. A call's controller comes
+/// last, so that the presses that are timed cross the air.
 pub(super) fn gather(trial: Trial, mut world: World, specs: Vec<NodeSpec>) -> (World, Vec<Node>) {
     let mut nodes: Vec<_> = specs.into_iter().map(|spec| world.add(spec)).collect();
-    let caller = any_node(&mut world);
+    let caller = match trial.mode {
+        Mode::Controlled => nodes[nodes.len() - 1],
+        _ => any_node(&mut world),
+    };
     trial.meet(&mut world, caller);
     world.set_loss(trial.loss);
     nodes.shuffle(world.random());
+    if trial.mode == Mode::Controlled {
+        nodes.sort_by_key(|node| *node == caller);
+    }
     (world, nodes)
 }
 
@@ -34,7 +41,7 @@ pub(super) fn plain(count: usize) -> Vec<NodeSpec> {
 /// Press to grant on an idle floor.
 pub fn idle_press(trial: Trial) -> Run {
     let (world, nodes) = gather(trial, trial.world(), plain(NODES));
-    run(world, |world| Some([take_floor(world, nodes[0]).into()]))
+    run(world, |world| Some(timed_press(trial, world, nodes[0])))
 }
 
 /// A talks, B presses about 0.4 s later, and A releases 1 s after that: from then to B's grant.
@@ -49,8 +56,10 @@ pub fn hand_over(trial: Trial) -> Run {
         if world.run_until(millis(1000), |world| world.is_talking(b)).is_some() {
             return None;
         }
+        let released = world.now();
         world.release(a);
-        Some([until_granted(world, b).into()])
+        until_granted(world, b);
+        Some(grant_since(trial, world, b, released))
     })
 }
 
@@ -63,46 +72,50 @@ pub fn overriding(trial: Trial) -> Run {
     let (world, nodes) = gather(trial, trial.world_with(group), specs);
     let b = Node(0);
     let a = if nodes[0] == b { nodes[1] } else { nodes[0] };
-    run(world, |world| take_over(world, a, b))
+    run(world, |world| take_over(trial, world, a, b))
 }
 
-/// `b`, who outranks `a`, presses during `a`'s burst: the times to the grant and to `a`'s stop.
-pub(super) fn take_over(world: &mut World, a: Node, b: Node) -> Option<[Sample; 2]> {
+/// `b`, who outranks `a`, presses during `a`'s burst: the grant's figures, and the time to `a`'s stop.
+pub(super) fn take_over(trial: Trial, world: &mut World, a: Node, b: Node) -> Option<[Sample; 3]> {
     take_floor(world, a)?;
     wait(world, millis(350), millis(100));
     let pressed = world.now();
     world.press(b);
     world.run_until(PATIENCE, |world| world.is_talking(b) && !world.is_talking(a));
-    let granted = world.first_since(pressed, b, |event| *event == Event::Granted);
+    let [granted, unanswered] = grant_since(trial, world, b, pressed);
     let stopped = world.first_since(pressed, a, |event| matches!(event, Event::Revoked { .. }));
-    Some([granted, stopped].map(|at| at.map(|at| at - pressed).into()))
+    Some([granted, unanswered, stopped.map(|at| at - pressed).into()])
 }
 
-/// Two equals press within 20 ms and hold: whether both were granted (0 or 100), for how long they
-/// then overlapped, and the time to the first grant.
+/// Two equals among eight nodes press together.
 pub fn two_presses(trial: Trial) -> Run {
     let (world, nodes) = gather(trial, trial.world(), plain(NODES));
-    let pair = [nodes[0], nodes[1]];
-    run(world, |world| {
-        let start = world.now();
-        world.press(pair[0]);
-        wait(world, Duration::ZERO, millis(20));
-        world.press(pair[1]);
-        let settled = until_settled(world, FINAL, |world| {
-            has_one_talker(world) && pair.iter().all(|&node| world.floor(node) != Floor::Requesting)
-        });
-        let grants = pair.map(|node| world.first_since(start, node, |e| *e == Event::Granted));
-        let both = grants.iter().all(Option::is_some);
-        let first = grants.into_iter().flatten().min().map(|at| at - start).into();
-        match (both, settled) {
-            (true, _) => {
-                let overlap = settled.map(|_| world.time_with_two_talkers(start));
-                Some([Sample::Value(100.0), overlap.into(), first])
-            }
-            (false, Some(_)) => Some([Sample::Value(0.0), Sample::Absent, first]),
-            (false, None) => Some([Sample::Never, Sample::Absent, first]),
+    run(world, |world| contest(trial, world, [nodes[0], nodes[1]]))
+}
+
+/// `pair` press within 20 ms and hold: whether both were granted (0 or 100), for how long they then
+/// overlapped, and the figures of the first grant, from its own press.
+pub(super) fn contest(trial: Trial, world: &mut World, pair: [Node; 2]) -> Option<[Sample; 4]> {
+    let start = world.now();
+    world.press(pair[0]);
+    wait(world, Duration::ZERO, millis(20));
+    let presses = [(pair[0], start), (pair[1], world.now())];
+    world.press(pair[1]);
+    let settled = until_settled(world, FINAL, |world| {
+        has_one_talker(world) && pair.iter().all(|&node| world.floor(node) != Floor::Requesting)
+    });
+    let granted_at = |node| world.first_since(start, node, |event| *event == Event::Granted);
+    let (winner, pressed) =
+        presses.into_iter().min_by_key(|(node, _)| granted_at(*node).unwrap_or(Duration::MAX))?;
+    let [first, unanswered] = grant_since(trial, world, winner, pressed);
+    let (both, overlap) = match (pair.iter().all(|node| granted_at(*node).is_some()), settled) {
+        (true, _) => {
+            (Sample::Value(100.0), settled.map(|_| world.time_with_two_talkers(start)).into())
         }
-    })
+        (false, Some(_)) => (Sample::Value(0.0), Sample::Absent),
+        (false, None) => (Sample::Never, Sample::Absent),
+    };
+    Some([both, overlap, first, unanswered])
 }
 
 /// The group splits 4 + 4, each half gains a talker, and they meet: the time until one is left.
@@ -159,14 +172,21 @@ pub fn control_share(trial: Trial) -> Run {
     })
 }
 
-/// 32 nodes press in the same millisecond: the time until exactly one talks, for good.
+/// 32 nodes, less any controller, press in the same millisecond: the time until exactly one talks
+/// for good, and whether its grant was unanswered.
 pub fn crowd(trial: Trial) -> Run {
-    let (world, nodes) = gather(trial, trial.world(), plain(32));
+    let (world, mut nodes) = gather(trial, trial.world(), plain(32));
+    if trial.mode == Mode::Controlled {
+        nodes.pop();
+    }
     run(world, |world| {
+        let start = world.now();
         for node in nodes {
             let offset = Duration::from_micros(world.random().random_range(0..1000));
             world.after(offset, move |world| world.press(node));
         }
-        Some([until_settled(world, FINAL, has_one_talker).into()])
+        let settled = until_settled(world, FINAL, has_one_talker)?;
+        let [granted, unanswered] = grant_since(trial, world, world.talkers()[0], start);
+        Some([if granted == Sample::Never { granted } else { Some(settled).into() }, unanswered])
     })
 }

@@ -2,6 +2,7 @@
 
 pub mod floor;
 pub mod graph;
+pub mod paths;
 pub mod relay;
 pub mod standard;
 mod stats;
@@ -64,6 +65,8 @@ pub struct Row {
     pub modes: &'static [Mode],
     /// The modes that its targets bind.
     pub binds: &'static [Mode],
+    /// The channels that it runs on.
+    pub channels: &'static [Channel],
     /// The channel on which its targets hold.
     pub target_channel: Channel,
     /// See [`Trial::loss`].
@@ -143,6 +146,28 @@ fn take_floor(world: &mut World, node: Node) -> Option<Duration> {
 fn until_granted(world: &mut World, node: Node) -> Option<Duration> {
     let answered = |w: &World| matches!(w.floor(node), crate::Floor::Talking | crate::Floor::Idle);
     world.run_until(PATIENCE, answered).filter(|_| world.is_talking(node))
+}
+
+/// The time from `since` to `node`'s next grant, and whether nobody had answered (0 or 100).
+///
+/// An unanswered grant ranks as never reached, or a dead channel would look fast. In `3gpp` mode it
+/// counts, since there a free floor is always taken on silence.
+fn grant_since(trial: Trial, world: &World, node: Node, since: Duration) -> [Sample; 2] {
+    let Some(grant) = world.grants(node).iter().find(|grant| grant.at >= since) else {
+        return [Sample::Never, Sample::Absent];
+    };
+    let counts = grant.answered || trial.mode == Mode::Mcptt;
+    [
+        counts.then_some(grant.at - since).into(),
+        Sample::Value(if grant.answered { 0.0 } else { 100.0 }),
+    ]
+}
+
+/// Presses, and gives the figures of [`grant_since`].
+fn timed_press(trial: Trial, world: &mut World, node: Node) -> [Sample; 2] {
+    let pressed = world.now();
+    take_floor(world, node);
+    grant_since(trial, world, node, pressed)
 }
 
 /// How long until `holds` becomes true and then stays so for `hold`.

@@ -11,7 +11,7 @@ use talkaround_core::config::Member;
 use super::floor::{insist, take_over};
 use super::graph::{Graph, Placement, Range};
 use super::{
-    MEETING, PATIENCE, Run, Sample, Trial, any_node, has_one_talker, run, take_floor,
+    MEETING, PATIENCE, Run, Sample, Trial, any_node, has_one_talker, run, take_floor, timed_press,
     until_settled, wait,
 };
 use crate::{Command, EngineEvent, Event, Flow, IN_TIME, Node, NodeSpec, World, group, millis};
@@ -26,7 +26,7 @@ const BURST: Duration = millis(3000);
 /// By now the traffic of a large group's start is over.
 const STEADY: Duration = millis(30_000);
 
-fn chain(trial: Trial, mut world: World) -> (World, Node, Node) {
+pub(super) fn chain(trial: Trial, mut world: World) -> (World, Node, Node) {
     let nodes = world.add_many(CHAIN);
     world.set_chain(&nodes);
     world.set_loss(trial.loss);
@@ -52,7 +52,7 @@ fn field(trial: Trial, count: usize, range: Range, fits: fn(&Graph) -> bool) -> 
 }
 
 /// `talker` speaks for [`BURST`]. Returns the percentage of frames in time, over `listeners`.
-fn speak(world: &mut World, talker: Node, listeners: impl Iterator<Item = Node>) -> f64 {
+pub(super) fn speak(world: &mut World, talker: Node, listeners: impl Iterator<Item = Node>) -> f64 {
     let pressed = world.now();
     world.press_for(talker, BURST);
     world.run_for(BURST + IN_TIME);
@@ -61,7 +61,7 @@ fn speak(world: &mut World, talker: Node, listeners: impl Iterator<Item = Node>)
     100.0 * shares.iter().sum::<f64>() / shares.len() as f64
 }
 
-fn all_but(world: &World, node: Node) -> impl Iterator<Item = Node> + use<> {
+pub(super) fn all_but(world: &World, node: Node) -> impl Iterator<Item = Node> + use<> {
     world.nodes().filter(move |&other| other != node)
 }
 
@@ -73,11 +73,21 @@ pub fn chain_delivery(trial: Trial) -> Run {
     run(world, |world| Some([Sample::Value(speak(world, near, [far].into_iter()))]))
 }
 
-/// Press to grant on an idle floor at one end of the chain, with any controller at the other.
+/// A press on an idle floor at one end of the chain, with any controller at the other: the grant's
+/// figures, and the time until the other end has the first frame.
 pub fn chain_press(trial: Trial) -> Run {
     let (mut world, near, far) = chain(trial, trial.world());
     trial.meet(&mut world, far);
-    run(world, |world| Some([take_floor(world, near).into()]))
+    run(world, |world| {
+        let pressed = world.now();
+        let [granted, unanswered] = timed_press(trial, world, near);
+        world.run_until(PATIENCE, |world| !world.arrivals(far).is_empty());
+        Some([
+            granted,
+            unanswered,
+            world.arrivals(far).first().map(|first| first.at - pressed).into(),
+        ])
+    })
 }
 
 /// One end of the chain overrides the other: the times to its grant, and until the other stops.
@@ -86,7 +96,7 @@ pub fn chain_override(trial: Trial) -> Run {
     group.members.push(Member { priority: 7, ..Member::new("n0") });
     let (mut world, near, far) = chain(trial, trial.world_with(group));
     trial.meet(&mut world, far);
-    run(world, |world| take_over(world, far, near))
+    run(world, |world| take_over(trial, world, far, near))
 }
 
 /// Both ends of the chain press in the same instant: the time until exactly one talks, for good.
@@ -255,10 +265,7 @@ pub fn idle_presence(trial: Trial) -> Run {
 pub fn scaling(trial: Trial) -> Run {
     let (small, _) = cost_at_size(trial, 20);
     let (large, world) = cost_at_size(trial, 200);
-    let growth = |small: f64, large: f64| match small > 0.0 {
-        true => Sample::Value(large / small),
-        false => Sample::Absent,
-    };
+    let growth = |small, large| Sample::ratio(large, small);
     let samples = vec![
         growth(small.bytes, large.bytes),
         growth(small.protocol, large.protocol),
@@ -286,14 +293,17 @@ fn cost_at_size(trial: Trial, count: usize) -> (Cost, World) {
     let listeners = all_but(&world, talker);
     let in_time = speak(&mut world, talker, listeners);
     let bytes = world.sent_since(start).map(|packet| packet.bytes.len()).sum::<usize>();
-    // The talker's encoder would flatter the larger group, which shares its cost among more.
-    let [protocol, playing] = [false, true].map(|plays| {
-        let quickest = |node| {
-            let reruns = (0..3).filter_map(|_| world.rerun(node, start, plays, trial.stopwatch?));
-            reruns.map(|rerun| rerun.took.as_secs_f64()).reduce(f64::min)
-        };
-        let times: Vec<_> = all_but(&world, talker).filter_map(quickest).collect();
-        times.iter().sum::<f64>() / times.len().max(1) as f64
-    });
+    let [protocol, playing] = [false, true].map(|plays| listener_time(trial, &world, start, plays));
     (Cost { bytes: bytes as f64 / count as f64, protocol, playing, in_time }, world)
+}
+
+/// The mean processor time of the taped listeners from `since` on, each at its quickest of three
+/// runs. The talker, node 0, is left out: a larger group would share its encoder's cost among more.
+pub(super) fn listener_time(trial: Trial, world: &World, since: Duration, plays: bool) -> f64 {
+    let quickest = |node| {
+        let reruns = (0..3).filter_map(|_| world.rerun(node, since, plays, trial.stopwatch?));
+        reruns.map(|rerun| rerun.took.as_secs_f64()).reduce(f64::min)
+    };
+    let times: Vec<_> = all_but(world, Node(0)).filter_map(quickest).collect();
+    times.iter().sum::<f64>() / times.len().max(1) as f64
 }

@@ -3,8 +3,10 @@
 use talkaround_core::config::Mode;
 
 use super::floor::{self, NODES, gather, plain};
-use super::suites::{figure, floor_row};
-use super::{Figure, Row, Run, Trial, has_one_talker, run, take_floor, until_granted, wait};
+use super::suites::{UNANSWERED, figure, floor_row};
+use super::{
+    Figure, Row, Run, Trial, grant_since, has_one_talker, run, take_floor, until_granted, wait,
+};
 use crate::{Command, group, millis};
 
 const HAND_OVER: &str = "Queued hand-over: release to the next grant (ms)";
@@ -14,13 +16,19 @@ const FLOOR_MERGE: &str = "Two talkers meet, with `floor_merge`: until one is le
 
 /// The rows that [`FLOOR`](super::FLOOR) does not have.
 pub const STANDARD: &[Row] = &[
-    row("hand-over", 0.1, floor::hand_over, &[figure(HAND_OVER, &[]).nist("5 / 85 / 165 / 245")]),
+    row(
+        "hand-over",
+        0.1,
+        floor::hand_over,
+        &[figure(HAND_OVER, &[]).nist("5 / 85 / 165 / 245"), UNANSWERED],
+    ),
     row(
         "override",
         0.1,
         floor::overriding,
         &[
             figure("Override: press to grant (ms)", &[]).nist("10 / 90 / 120 / 160"),
+            UNANSWERED,
             figure("Override: press until the other stops (ms)", &[]).nist("5 / 45 / 45 / 85"),
         ],
     ),
@@ -30,7 +38,7 @@ pub const STANDARD: &[Row] = &[
         floor::two_presses,
         &[figure("Two presses within 20 ms: both granted (%)", &[]).averaged().nist("0.3")],
     ),
-    row("second", 0.0, second_in_queue, &[figure(SECOND, &[]).nist("2625 throughout")]),
+    row("second", 0.0, second_in_queue, &[figure(SECOND, &[]).nist("2625 throughout"), UNANSWERED]),
     row(
         "call-merge",
         0.0,
@@ -62,8 +70,10 @@ pub fn second_in_queue(trial: Trial) -> Run {
         world.release(nodes[0]);
         until_granted(world, nodes[1])?;
         world.run_for(millis(1500));
+        let released = world.now();
         world.release(nodes[1]);
-        Some([until_granted(world, nodes[2]).into()])
+        until_granted(world, nodes[2]);
+        Some(grant_since(trial, world, nodes[2], released))
     })
 }
 

@@ -14,6 +14,13 @@ pub enum Sample {
     Absent,
 }
 
+impl Sample {
+    /// Absent without a `base` to compare with.
+    pub(super) fn ratio(value: f64, base: f64) -> Self {
+        if base > 0.0 { Self::Value(value / base) } else { Self::Absent }
+    }
+}
+
 impl From<Option<Duration>> for Sample {
     fn from(time: Option<Duration>) -> Self {
         time.map_or(Self::Never, |time| Self::Value(time.as_secs_f64() * 1000.0))

@@ -8,6 +8,9 @@ use super::{Figure, Row, Run, Target, Trial, floor, relay};
 use crate::Channel;
 
 const CONTROLLED: &[Mode] = &[Controlled];
+/// It follows every time to a grant.
+pub(super) const UNANSWERED: Figure =
+    figure("Of those grants, the share that nobody answered (%)", &[]).averaged();
 
 /// Floor control.
 pub const FLOOR: &[Row] = &[
@@ -15,24 +18,33 @@ pub const FLOOR: &[Row] = &[
         "idle",
         0.0,
         floor::idle_press,
-        &[figure("Idle press to grant (ms)", &[at_most(50, 30.0), at_most(95, 40.0)])
-            .nist("120 throughout")],
+        &[
+            figure("Idle press to grant (ms)", &[at_most(50, 30.0), at_most(95, 40.0)])
+                .nist("120 throughout"),
+            UNANSWERED,
+        ],
     ),
     floor_row(
         "idle-loss",
         0.3,
         floor::idle_press,
-        &[figure("Idle press to grant (ms)", &[at_most(95, 60.0)]).nist("120 throughout")],
+        &[
+            figure("Idle press to grant (ms)", &[at_most(95, 60.0)]).nist("120 throughout"),
+            UNANSWERED,
+        ],
     ),
     floor_row(
         "hand-over",
         0.3,
         floor::hand_over,
-        &[figure(
-            "Queued hand-over: release to the next grant (ms)",
-            &[at_most(95, 45.0), at_most(99, 85.0), at_most(100, 500.0)],
-        )
-        .nist("5 / 165 / 245 / 4115")],
+        &[
+            figure(
+                "Queued hand-over: release to the next grant (ms)",
+                &[at_most(95, 45.0), at_most(99, 85.0), at_most(100, 500.0)],
+            )
+            .nist("5 / 165 / 245 / 4115"),
+            UNANSWERED,
+        ],
     ),
     floor_row(
         "override",
@@ -41,6 +53,7 @@ pub const FLOOR: &[Row] = &[
         &[
             figure("Override: press to grant (ms)", &[at_most(95, 60.0)])
                 .nist("50 / 130 / 170 / 290"),
+            UNANSWERED,
             figure("Override: press until the other stops (ms)", &[]).nist("5 / 85 / 125 / 285"),
         ],
     ),
@@ -54,7 +67,8 @@ pub const FLOOR: &[Row] = &[
                 .nist("3.1"),
             figure("Two presses within 20 ms: their overlap (ms)", &[at_most(99, 200.0)])
                 .nist("until one lets go"),
-            figure("Two presses within 20 ms: the first grant (ms)", &[]).nist("120 / 138 / 139"),
+            figure("Two presses within 20 ms: the first grant, from its press (ms)", &[]),
+            UNANSWERED,
         ],
     ),
     floor_row("merge", 0.0, floor::merge, &[figure(MERGE, &[at_most(95, 100.0)]).nist("never")]),
@@ -77,10 +91,13 @@ pub const FLOOR: &[Row] = &[
             "crowd",
             0.0,
             floor::crowd,
-            &[figure(
-                "32 presses in one millisecond: until exactly one talks (ms)",
-                &[at_most(95, 300.0)],
-            )],
+            &[
+                figure(
+                    "32 presses in one millisecond: until exactly one talks (ms)",
+                    &[at_most(95, 300.0)],
+                ),
+                UNANSWERED,
+            ],
         )
     },
 ];
@@ -104,7 +121,11 @@ pub const RELAY: &[Row] = &[
         "chain-press",
         0.1,
         relay::chain_press,
-        &[figure("Press to grant across 5 hops (ms)", &[at_most(95, 150.0)])],
+        &[
+            figure("Press to grant across 5 hops (ms)", &[at_most(95, 150.0)]),
+            UNANSWERED,
+            figure("Press to the first frame at the far end of 5 hops (ms)", &[]),
+        ],
     ),
     relay_row(
         "chain-override",
@@ -112,6 +133,7 @@ pub const RELAY: &[Row] = &[
         relay::chain_override,
         &[
             figure("Override across 5 hops: press to grant (ms)", &[]),
+            UNANSWERED,
             figure("Override across 5 hops: press until the other stops (ms)", &[]),
         ],
     ),
@@ -231,6 +253,7 @@ pub(super) const fn floor_row(
         name,
         modes,
         binds,
+        channels: &Channel::ALL,
         target_channel: Channel::Reference,
         loss,
         thinning: 1,
@@ -239,7 +262,7 @@ pub(super) const fn floor_row(
     }
 }
 
-const fn relay_row(
+pub(super) const fn relay_row(
     name: &'static str,
     loss: f64,
     measure: fn(Trial) -> Run,
@@ -249,7 +272,7 @@ const fn relay_row(
     Row { modes, binds: modes, ..floor_row(name, loss, measure, figures) }
 }
 
-const fn at_most(percentile: usize, limit: f64) -> Target {
+pub(super) const fn at_most(percentile: usize, limit: f64) -> Target {
     Target(Percentile(percentile), AtMost(limit))
 }
 
@@ -257,7 +280,7 @@ pub(super) const fn figure(title: &'static str, targets: &'static [Target]) -> F
     Figure { title, more_is_better: false, averaged: false, targets, baseline: None }
 }
 
-const fn delivery(title: &'static str, targets: &'static [Target]) -> Figure {
+pub(super) const fn delivery(title: &'static str, targets: &'static [Target]) -> Figure {
     Figure { more_is_better: true, ..figure(title, targets).averaged() }
 }
 

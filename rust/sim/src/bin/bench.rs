@@ -40,6 +40,7 @@ struct Options {
 enum Suite {
     Floor,
     Relay,
+    Paths,
     #[value(name = "3gpp")]
     Standard,
 }
@@ -67,6 +68,7 @@ fn run(options: &Options, out: &mut impl Write) -> io::Result<()> {
     let suite = match options.suite {
         Suite::Floor => FLOOR,
         Suite::Relay => RELAY,
+        Suite::Paths => bench::paths::PATHS,
         Suite::Standard => bench::standard::STANDARD,
     };
     let names: Vec<_> = suite.iter().map(|row| row.name).collect();
@@ -85,7 +87,8 @@ fn run(options: &Options, out: &mut impl Write) -> io::Result<()> {
     writeln!(
         out,
         "Simulated. Cells are p50 / p95 / p99 / worst, and the worst run's seed. A run without its \
-         outcome after {} s counts as \"never\". Loss comes on top of a channel's own.\n",
+         outcome after {} s counts as \"never\", and so does a grant that nobody answered, \
+         except in 3gpp mode. Loss comes on top of a channel's own.\n",
         PATIENCE.as_secs()
     )?;
     let mut verdicts = Vec::new();
@@ -93,7 +96,11 @@ fn run(options: &Options, out: &mut impl Write) -> io::Result<()> {
         let seeds = options.seeds.div_ceil(row.thinning);
         let columns: Vec<_> = cells(row, options).map(|trial| sweep(row, trial, seeds)).collect();
         if columns.is_empty() {
-            writeln!(out, "`{}` was not run: none of its modes is chosen.\n", row.name)?;
+            writeln!(
+                out,
+                "`{}` was not run: none of its modes or channels is chosen.\n",
+                row.name
+            )?;
             continue;
         }
         let (tables, judged) = bench::tabulate(row, &columns);
@@ -110,7 +117,8 @@ fn is_chosen<T: PartialEq>(chosen: &[T], candidate: &T) -> bool {
 }
 
 fn cells(row: &Row, options: &Options) -> impl Iterator<Item = Trial> {
-    let channels = Channel::ALL.into_iter().filter(|channel| is_chosen(&options.channel, channel));
+    let channels =
+        row.channels.iter().copied().filter(|channel| is_chosen(&options.channel, channel));
     channels.flat_map(move |channel| {
         let modes = row.modes.iter().filter(|mode| is_chosen(&options.mode, mode));
         modes.map(move |&mode| Trial {

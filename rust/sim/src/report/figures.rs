@@ -10,6 +10,9 @@ use super::spans::{self, Doing, Span};
 use crate::scenario::Outcome;
 use crate::{Command, Event, Floor, Flow, Happening, IN_TIME, Node, World};
 
+/// A frame that comes later than this after its capture does not count as heard.
+const LATEST: Duration = Duration::from_secs(10);
+
 #[derive(Serialize)]
 pub(super) struct Figures {
     pub bursts: Vec<Burst>,
@@ -29,11 +32,14 @@ pub(super) struct Burst {
     /// From the press, any time in the queue included.
     pub wait_ms: f64,
     pub queued: bool,
+    /// Another node let the talker go ahead.
+    pub answered: bool,
     pub length_ms: f64,
-    /// The other nodes that were on.
+    /// The members for whom it was meant, and to whom a path existed at the grant.
     pub listeners: usize,
+    /// Those who got at least half of its frames.
     pub heard_by: Vec<String>,
-    /// Over those who were on throughout and heard any of it.
+    /// Over the listeners who were on throughout, those who got nothing included.
     pub in_time_percent: Option<f64>,
 }
 
@@ -90,10 +96,12 @@ impl Figures {
         let kilobytes = |bytes: usize| format!("{:.1} kB", bytes as f64 / 1000.0);
         let worst = self.bursts.iter().filter_map(|burst| burst.in_time_percent).reduce(f64::min);
         let (met, checks) = self.checks;
+        let unanswered = self.bursts.iter().filter(|burst| !burst.answered).count();
         let figures = [
             ("Expectations met", (checks > 0).then(|| format!("{met} of {checks}"))),
             ("Granted / denied", Some(format!("{} / {}", self.bursts.len(), self.denials))),
             ("Slowest grant, unqueued", slowest.map(|wait| format!("{wait:.0} ms"))),
+            ("Grants that nobody answered", Some(format!("{unanswered} of {}", self.bursts.len()))),
             ("In time, worst burst", worst.map(percentage)),
             ("Time with two talkers", Some(format!("{:.0} ms", self.two_talkers_ms))),
             ("Voice sent", Some(kilobytes(self.voice_bytes))),
@@ -132,15 +140,8 @@ fn burst(
     queued: bool,
 ) -> Burst {
     let during = |span: &Span| span.start < talking.end + IN_TIME && span.end > talking.start;
-    let is_off = |span: &Span| {
-        span.doing == Doing::Off && span.start <= talking.start && span.end >= talking.end
-    };
-    let listeners =
-        world.nodes().filter(|&node| node != talker && !spans[node.0].iter().any(is_off));
-    let heard = |node: &Node| {
-        spans[node.0].iter().any(|s| s.doing == Doing::Hearing(Some(talker)) && during(s))
-    };
-    let heard_by: Vec<_> = listeners.clone().filter(heard).collect();
+    let grant = world.grants(talker).iter().find(|grant| grant.at >= talking.start);
+    let listeners = grant.map_or(&[][..], |grant| &grant.audience);
 
     // What is said in the queue is not kept, and nothing is captured after the button comes up.
     let began = if queued { talking.start } else { asked };
@@ -151,17 +152,20 @@ fn burst(
     let length = let_go.map_or(talking.end, |entry| entry.at.min(talking.end)) - began;
     let stayed = |node: &&Node| !spans[node.0].iter().any(|s| s.doing == Doing::Off && during(s));
     let share = |&node: &Node| 100.0 * world.share_in_time(talker, node, began, length);
-    let shares: Vec<_> = heard_by.iter().filter(stayed).map(share).collect();
+    let shares: Vec<_> = listeners.iter().filter(stayed).map(share).collect();
+    let heard = |&&node: &&Node| world.share_within(talker, node, (began, length), LATEST) >= 0.5;
+    let heard_by = listeners.iter().filter(heard);
     Burst {
         talker: world.name(talker).into(),
         granted_at_ms: milliseconds(talking.start),
         wait_ms: milliseconds(talking.start - asked),
         queued,
+        answered: grant.is_some_and(|grant| grant.answered),
         length_ms: milliseconds(talking.end - talking.start),
-        listeners: listeners.count(),
+        listeners: listeners.len(),
         in_time_percent: (!shares.is_empty())
             .then(|| shares.iter().sum::<f64>() / shares.len() as f64),
-        heard_by: heard_by.iter().map(|&node| world.name(node).into()).collect(),
+        heard_by: heard_by.map(|&node| world.name(node).into()).collect(),
     }
 }
 

@@ -57,6 +57,7 @@ impl Outcome {
                 burst.length_ms / 1000.0
             )
             .ok();
+            line += if burst.answered { "" } else { ", unanswered" };
             write!(line, ", heard by {} of {}", burst.heard_by.len(), burst.listeners).ok();
             if let Some(percent) = burst.in_time_percent {
                 write!(line, ", {} of frames in time", markup::percentage(percent)).ok();

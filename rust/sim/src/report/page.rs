@@ -96,13 +96,16 @@ fn bursts(figures: &Figures) -> String {
             burst.talker.clone(),
             format!("{:.3} s", burst.granted_at_ms / 1000.0),
             format!("{}{:.0} ms", if burst.queued { "queued, " } else { "" }, burst.wait_ms),
+            if burst.answered { "yes" } else { "no" }.into(),
             format!("{:.2} s", burst.length_ms / 1000.0),
             format!("{} of {}", burst.heard_by.len(), burst.listeners),
             burst.in_time_percent.map(percentage).unwrap_or_default(),
         ]
     });
-    table(&["Talker", "#Granted at", "#Wait", "#Length", "#Heard by", "#Frames in time"], rows)
-        + "<p class='key'>A frame is in time if it arrives within 250 ms of its capture. The share \
+    table(
+        &["Talker", "#Granted at", "#Wait", "Answered", "#Length", "#Heard by", "#Frames in time"],
+        rows,
+    ) + "<p class='key'>A frame is in time if it arrives within 250 ms of its capture. The share \
            is of the whole burst, over all who were on throughout and heard any of it.</p>\n"
 }
 

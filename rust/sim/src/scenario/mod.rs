@@ -38,6 +38,7 @@ struct Radio {
     name: String,
     channel: Channel,
     loss: f64,
+    extra_delay: Duration,
     range: Option<f64>,
     links: Option<Vec<(crate::Node, crate::Node)>>,
 }

@@ -98,6 +98,7 @@ impl Scenario {
         for (index, radio) in self.radios.iter().enumerate() {
             let net = if index == 0 { Net::MAIN } else { world.add_net(radio.channel) };
             world.set_loss_on(net, radio.loss);
+            world.set_extra_delay(net, radio.extra_delay);
             if let Some(range) = radio.range {
                 world.set_range_on(net, range);
             }

@@ -18,7 +18,7 @@ const MAX_NODES: usize = 256;
 const MAX_RADIOS: usize = 16;
 /// Without a duration, a run goes on this long after its last step.
 const RUN_OUT: Duration = millis(2000);
-const RADIO_KEYS: [&str; 4] = ["channel", "loss_percent", "range_m", "links"];
+const RADIO_KEYS: [&str; 5] = ["channel", "loss_percent", "extra_delay_s", "range_m", "links"];
 const OWN_KEYS: [&str; 9] = [
     "title",
     "description",
@@ -174,6 +174,7 @@ fn read_radio(table: Table, name: &str, names: &Names) -> Result<Radio> {
         name: name.into(),
         channel: table.optional("channel", |field| field.word(&channels))?.unwrap_or_default(),
         loss: table.optional("loss_percent", Field::share)?.unwrap_or(0.0),
+        extra_delay: table.optional("extra_delay_s", Field::seconds)?.unwrap_or_default(),
         range: table.optional("range_m", |field| field.number(0.0..=1e6))?,
         links: table.optional("links", |field| field.each(link))?,
     })

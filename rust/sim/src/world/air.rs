@@ -168,6 +168,7 @@ impl World {
                     content: OnceCell::new(),
                 });
                 self.transmissions.push(Rc::clone(&packet));
+                self.note_floor_packet(node, &packet);
                 self.send(packet, index);
             }
         }
@@ -242,6 +243,7 @@ impl World {
         if faded || happens(random, radio.loss) || happens(random, path_loss) {
             return;
         }
+        arrival += radio.extra_delay;
         if happens(random, radio.reordering.0) {
             arrival += radio.reordering.1.mul_f64(random.random());
         }
@@ -252,14 +254,16 @@ impl World {
         }
     }
 
-    pub(super) fn arrive(&mut self, to: Node, packet: &Transmission) {
+    pub(super) fn arrive(&mut self, to: Node, packet: &Rc<Transmission>) {
         let ports = self.stations[to.0].ports.iter().filter(|port| port.net == packet.net);
         // Of pairwise links, a replay from a node that has none comes in by any.
         let own = ports.clone().find(|port| port.peer.is_none_or(|peer| peer == packet.node));
         let Some(port) = own.or_else(|| ports.clone().find(|_| packet.peer.is_none())) else {
             return;
         };
-        if port.slots.0.contains(&self.now) && !self.now.is_zero() {
+        if port.slots.0.contains(&self.now.saturating_sub(self.radios[packet.net.0].extra_delay))
+            && !self.now.is_zero()
+        {
             return;
         }
         let (link, peer) = (port.link, self.name(packet.node).to_owned());
@@ -271,6 +275,7 @@ impl World {
                 incoming.address = address.as_deref();
             }
         }
+        self.note_floor_packet(to, packet);
         self.tape(to, || Input::Packet(link, packet.bytes.clone()));
         self.call(to, |engine, now| engine.receive(link, incoming, now));
         self.note_arrivals(to, Some(packet.node));

@@ -65,13 +65,24 @@ impl World {
         began: Duration,
         length: Duration,
     ) -> f64 {
+        self.share_within(talker, listener, (began, length), IN_TIME)
+    }
+
+    /// The same, of the frames that came at most `lateness` after their capture.
+    pub fn share_within(
+        &self,
+        talker: Node,
+        listener: Node,
+        (began, length): (Duration, Duration),
+        lateness: Duration,
+    ) -> f64 {
         let frames = ((length.as_millis() / FRAME.as_millis()) as u32).max(1);
         let arrivals = self.arrivals(listener);
         let later = arrivals[arrivals.partition_point(|arrival| arrival.at < began)..].iter();
-        let in_time = later.take_while(|a| a.at <= began + length + IN_TIME).filter(|arrival| {
+        let in_time = later.take_while(|a| a.at <= began + length + lateness).filter(|arrival| {
             let captured = began + FRAME * arrival.frame;
             arrival.frame < frames
-                && (captured..=captured + IN_TIME).contains(&arrival.at)
+                && (captured..=captured + lateness).contains(&arrival.at)
                 && self.talker_of(listener, arrival) == Some(self.name(talker))
         });
         let in_time: BTreeSet<_> = in_time.map(|arrival| arrival.frame).collect();

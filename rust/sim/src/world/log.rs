@@ -111,9 +111,11 @@ impl World {
         let (at, progress) = (self.now, &mut self.stations[node.0].progress);
         let before = progress.floor;
         progress.follow(&what);
+        let floor = progress.floor;
+        self.follow_grants(node, &what);
         self.log.push(Entry { at, node, what });
-        if progress.floor != before {
-            self.log.push(Entry { at, node, what: Happening::Floor(progress.floor) });
+        if floor != before {
+            self.log.push(Entry { at, node, what: Happening::Floor(floor) });
         }
     }
 

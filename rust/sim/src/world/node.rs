@@ -136,6 +136,7 @@ pub(super) struct Station {
     pub sound: Sound,
     pub progress: Progress,
     pub delivery: Delivery,
+    pub grants: super::grants::Grants,
 }
 
 /// One run of a node's engine.
@@ -164,6 +165,7 @@ impl Station {
             sound: Sound::default(),
             progress: Progress::default(),
             delivery: Delivery::default(),
+            grants: Default::default(),
         }
     }
 

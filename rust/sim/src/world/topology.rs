@@ -41,6 +41,8 @@ pub(super) struct Radio {
     pub channel: Channel,
     pub properties: LinkProperties,
     pub loss: f64,
+    /// On top of the channel's own, and not declared to the engines.
+    pub extra_delay: Duration,
     pub duplication: f64,
     /// The share of packets that are held back, and for how long at most.
     pub reordering: (f64, Duration),
@@ -59,6 +61,7 @@ impl Radio {
             channel,
             properties: channel.properties(),
             loss: 0.0,
+            extra_delay: Duration::ZERO,
             duplication: 0.0,
             reordering: (0.0, Duration::ZERO),
             bare: false,
@@ -108,6 +111,11 @@ impl World {
     /// The same, on one radio.
     pub fn set_loss_on(&mut self, net: Net, loss: f64) {
         self.radios[net.0].loss = loss;
+    }
+
+    /// Every packet on one radio takes this much longer than its transports declare.
+    pub fn set_extra_delay(&mut self, net: Net, delay: Duration) {
+        self.radios[net.0].extra_delay = delay;
     }
 
     /// On every radio, this share of packets arrives a second time, up to 50 ms later.

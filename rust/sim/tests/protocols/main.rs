@@ -5,6 +5,7 @@ mod arbitration;
 mod contest;
 mod controlled;
 mod merge;
+mod paths;
 mod properties;
 mod relay;
 mod replay;

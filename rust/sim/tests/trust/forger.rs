@@ -21,6 +21,10 @@ impl Forger {
     pub fn send(&mut self, world: &mut World, to: Node, message: &Message) {
         let (origin, message) = (self.node, message.encode_to_vec());
         let frame = Frame { scope: Scope::Neighbours, hops: 0, origin, sequence: 0, message };
+        self.send_frame(world, to, &frame);
+    }
+
+    pub fn send_frame(&mut self, world: &mut World, to: Node, frame: &Frame) {
         world.inject(to, &self.sealer.seal(&frame.encode()).unwrap());
     }
 

@@ -137,3 +137,25 @@ fn a_private_call_is_still_set_up_as_version_1_does_it() {
     let opened = CallCipher::new(&[1; 32], &[2; 32]).open(&Message::decode(&*sealed).unwrap());
     assert_eq!(opened, Ok((0, Message { floor: 0x4200, count: 3, rank: 9, ..calling })));
 }
+
+/// What a later version adds to a message must cross this one's controller too.
+#[test]
+fn a_controller_forwards_fields_that_it_does_not_know() {
+    const LATER_FIELD: [u8; 4] = [0xe2, 0x03, 1, 42];
+    let config = talkaround_sim::group(talkaround_sim::Mode::Controlled);
+    let mut world = World::with_group(1, Channel::Reference, config.clone());
+    let [controller, talker] = world.add_all(["controller", "talker"]);
+    world.command(controller, talkaround_sim::Command::Call { broadcast: false }).unwrap();
+    world.run_for(seconds(2));
+    world.press_as(talker, CallType::Emergency);
+    world.run_for(millis(500));
+
+    let voice = world.sent().filter(|it| it.node == talker && it.kind() == "Voice").last().unwrap();
+    let mut frame = voice.content().unwrap().frame.clone();
+    frame.sequence += 20;
+    frame.message.extend(LATER_FIELD);
+    Forger::posing_as(frame.origin, &config).send_frame(&mut world, controller, &frame);
+    let forwarded = world.sent().last().unwrap().content().unwrap();
+    assert!(forwarded.frame.message.starts_with(&frame.message), "{forwarded:?}");
+    assert_eq!((forwarded.frame.hops, forwarded.message.rank), (1, 512));
+}

@@ -1,26 +1,24 @@
 //! This user's alert: repeated until acknowledged, then slowly, until it is cancelled.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use rand::RngExt;
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{CommandError, Event, Instant, Location, millis};
+use talkaround_core::{CommandError, Event, Instant, Location};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Alert, AlertAck, AlertCancel};
 
 use crate::context::{Received, Step};
-use crate::retransmission::Repeat;
+use crate::retransmission::Retransmission;
+use crate::timers::{ACKNOWLEDGED_ALERT_GAP, ALERT_GAP};
 
-const UNACKNOWLEDGED_EVERY: Duration = millis(2000);
-const ACKNOWLEDGED_EVERY: Duration = millis(8000);
 const CANCEL_COPIES: u32 = 8;
 const MAX_ECHOES: usize = 64;
 
 #[derive(Default)]
 pub(crate) struct OwnAlert {
     state: State,
-    repeat: Repeat,
+    repeat: Retransmission,
 }
 
 #[derive(Default)]
@@ -70,7 +68,7 @@ impl OwnAlert {
     }
 
     fn restart(&mut self, step: &mut Step) {
-        self.repeat = Repeat::starting(step.now);
+        self.repeat = Retransmission::starting(step.now);
         self.tick(step);
     }
 
@@ -95,7 +93,7 @@ impl OwnAlert {
             },
             _ => return,
         }
-        self.repeat.by(step.after_hops(4));
+        self.repeat.by(step.now + step.timers.echo_gathering());
     }
 
     pub fn tick(&mut self, step: &mut Step) {
@@ -103,13 +101,13 @@ impl OwnAlert {
             State::Unknown => return,
             State::Raised { alert, acknowledged_by } => {
                 let seen = !acknowledged_by.is_empty();
-                let gap = if seen { ACKNOWLEDGED_EVERY } else { UNACKNOWLEDGED_EVERY };
-                let Some(before) = self.repeat.fire(gap, step) else { return };
+                let gap = if seen { ACKNOWLEDGED_ALERT_GAP } else { ALERT_GAP };
+                let Some(before) = self.repeat.back_off(u32::MAX, gap, step) else { return };
                 let echoes = std::mem::take(&mut alert.echoes);
                 (before, Body::Alert(Alert { echoes, ..alert.clone() }))
             }
             State::Cancelled { id } => {
-                let fired = self.repeat.fire_up_to(CANCEL_COPIES, UNACKNOWLEDGED_EVERY, step);
+                let fired = self.repeat.back_off(CANCEL_COPIES, ALERT_GAP, step);
                 let Some(before) = fired else { return };
                 (before, Body::AlertCancel(AlertCancel { id: *id, user: step.me.user.clone() }))
             }

@@ -1,20 +1,17 @@
 //! Others' alerts: shown until cancelled, even if their senders vanish.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{CommandError, Event, Instant, Location, earliest, make_room, millis};
+use talkaround_core::{CommandError, Event, Instant, Location, earliest, make_room};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Alert, AlertAck, AlertCancel, AlertQuery};
 
 use crate::context::{Received, Step};
-use crate::retransmission::Repeat;
+use crate::retransmission::Retransmission;
+use crate::timers::{ALERT_ACK_GAP, ALERT_QUERY_GAP};
 
-/// An alert that is not repeated for one to two times this may have been cancelled unheard.
-const QUERY_AFTER: Duration = millis(20_000);
 const ACK_COPIES: u32 = 6;
-const LONGEST_ACK_GAP: Duration = millis(2000);
 const MAX_CANCELLED: usize = 256;
 
 #[derive(Default)]
@@ -31,18 +28,18 @@ struct Shown {
     heard_at: Instant,
     query_at: Instant,
     /// This user's acknowledgement, until it is echoed.
-    ack: Option<Repeat>,
+    ack: Option<Retransmission>,
 }
 
 fn query_later(step: &mut Step) -> Instant {
-    step.now + QUERY_AFTER + step.jitter(QUERY_AFTER)
+    step.now + ALERT_QUERY_GAP + step.jitter(ALERT_QUERY_GAP)
 }
 
 impl ShownAlerts {
     pub fn acknowledge(&mut self, user: &str, step: &mut Step) -> Result<(), CommandError> {
         let shown = self.shown.get_mut(&step.other_user(user)?);
         let shown = shown.ok_or(CommandError::WrongState("that member has no alert"))?;
-        shown.ack = Some(Repeat::starting(step.now));
+        shown.ack = Some(Retransmission::starting(step.now));
         self.tick(step);
         Ok(())
     }
@@ -93,7 +90,7 @@ impl ShownAlerts {
     fn cancel(&mut self, user: String, id: u32, step: &mut Step) {
         match self.shown.get_mut(&user) {
             Some(shown) if shown.id != id => {
-                let spread = step.me.timing.hop * 4 * (step.me.neighbours + 1);
+                let spread = step.timers.alert_query_spread();
                 shown.query_at = shown.query_at.min(step.now + step.jitter(spread));
                 return;
             }
@@ -114,8 +111,7 @@ impl ShownAlerts {
         for (user, shown) in &mut self.shown {
             let id = shown.id;
             let ack = shown.ack.as_mut();
-            if let Some(before) = ack.and_then(|a| a.fire_up_to(ACK_COPIES, LONGEST_ACK_GAP, step))
-            {
+            if let Some(before) = ack.and_then(|a| a.back_off(ACK_COPIES, ALERT_ACK_GAP, step)) {
                 let ack = AlertAck { id, user: step.me.user.clone() };
                 step.send_to_group(Body::AlertAck(ack), before >= 2);
             }

@@ -1,16 +1,12 @@
 //! Another member's broadcast call, which binds this one only once it has proved to be live.
 
-use std::time::Duration;
-
 use talkaround_core::{CallEndReason, Instant, NodeId, earliest, millis};
 use talkaround_wire::proto::broadcast::State;
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Broadcast, BroadcastCheck};
 
 use crate::context::{Reach, Received, Step};
-
-/// An originator who is silent this long has gone.
-const VANISHED: Duration = millis(5000);
+use crate::timers::ORIGINATOR_VANISHED;
 
 pub(super) struct Follower {
     pub call: u32,
@@ -51,14 +47,17 @@ impl Follower {
         if self.echoed.is_some() || self.ended.is_some() {
             self.check_at = None;
         } else if self.check_at.is_none() {
-            let crowd = step.me.neighbours * (1 + u32::from(received.hops));
-            let round_trip = step.me.timing.far * 4 * self.checks.min(1);
-            self.check_at = Some(step.now + round_trip + step.jitter(step.me.timing.hop * crowd));
+            let spread = step.timers.broadcast_check_spread(received.hops);
+            let round_trip = step.timers.broadcast_check_time_out() * self.checks.min(1);
+            self.check_at = Some(step.now + round_trip + step.jitter(spread));
         }
     }
 
-    /// Returns whether the originator is still there.
-    pub fn tick(&mut self, originator: NodeId, step: &mut Step) -> bool {
+    pub fn has_vanished(&self, now: Instant) -> bool {
+        self.heard_at + ORIGINATOR_VANISHED <= now
+    }
+
+    pub fn tick(&mut self, originator: NodeId, step: &mut Step) {
         if self.check_at.take_if(|at| *at <= step.now).is_some() {
             let check = Body::BroadcastCheck(BroadcastCheck { call: self.call, nonce: self.nonce });
             self.checks = self.checks.saturating_add(1);
@@ -68,10 +67,9 @@ impl Follower {
                 _ => step.send(Reach::Node(originator), check),
             }
         }
-        step.now < self.heard_at + VANISHED
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        earliest([self.check_at, Some(self.heard_at + VANISHED)])
+        earliest([self.check_at, Some(self.heard_at + ORIGINATOR_VANISHED)])
     }
 }

@@ -180,7 +180,8 @@ impl Broadcasts {
         if let Some(own) = &mut self.own {
             own.tick(step);
         }
-        self.followed.retain(|node, follower| follower.tick(*node, step));
+        self.followed.retain(|_, follower| !follower.has_vanished(step.now));
+        self.followed.iter_mut().for_each(|(node, follower)| follower.tick(*node, step));
         self.choose(step);
     }
 

@@ -1,19 +1,17 @@
 //! This user's broadcast call: its announcements, which echo the members' checks, and its end.
 
-use std::time::Duration;
-
-use talkaround_core::{Instant, millis};
+use talkaround_core::Instant;
 use talkaround_wire::proto::broadcast::State;
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Broadcast, BroadcastCheck};
 
 use crate::context::Step;
-use crate::retransmission::Repeat;
+use crate::retransmission::Retransmission;
+use crate::timers::BROADCAST_GAP;
 
-const ANNOUNCE_EVERY: Duration = millis(500);
 /// Every so many announcements, one is flooded, in case the usual relays have gone.
 const FLOOD_EVERY: u32 = 4;
-const LAST_WORDS: u32 = 5;
+const END_COPIES: u32 = 5;
 const MAX_ECHOES: usize = 128;
 
 pub(super) struct Originator {
@@ -21,7 +19,7 @@ pub(super) struct Originator {
     pub state: State,
     pub active_at: Instant,
     began: Instant,
-    repeat: Repeat,
+    repeat: Retransmission,
     echoes: Vec<u32>,
     flood: bool,
 }
@@ -33,7 +31,7 @@ impl Originator {
             state: State::Up,
             active_at: step.now,
             began: step.now,
-            repeat: Repeat::starting(step.now),
+            repeat: Retransmission::starting(step.now),
             echoes: Vec::new(),
             flood: false,
         }
@@ -44,18 +42,18 @@ impl Originator {
         if check.call == self.call && self.state == State::Up && self.echoes.len() < MAX_ECHOES {
             self.echoes.push(check.nonce);
             self.flood |= flooded;
-            self.repeat.by(step.after_hops(4));
+            self.repeat.by(step.now + step.timers.echo_gathering());
         }
     }
 
     pub fn end(&mut self, state: State, step: &mut Step) {
-        (self.state, self.repeat) = (state, Repeat::starting(step.now));
+        (self.state, self.repeat) = (state, Retransmission::starting(step.now));
         self.tick(step);
     }
 
     pub fn tick(&mut self, step: &mut Step) {
-        let copies = if self.state == State::Up { u32::MAX } else { LAST_WORDS };
-        let Some(before) = self.repeat.fire_up_to(copies, ANNOUNCE_EVERY, step) else { return };
+        let copies = if self.state == State::Up { u32::MAX } else { END_COPIES };
+        let Some(before) = self.repeat.back_off(copies, BROADCAST_GAP, step) else { return };
         let broadcast = Broadcast {
             call: self.call,
             user: step.me.user.clone(),

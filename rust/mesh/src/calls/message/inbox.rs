@@ -8,7 +8,7 @@ use talkaround_core::{Event, Instant, MAX_MESSAGE_BYTES, NodeId, make_room};
 use talkaround_wire::proto::Receipt;
 use talkaround_wire::proto::message::Body;
 
-use super::{MAX_UNDER_WAY, receipt_spread};
+use super::MAX_UNDER_WAY;
 use crate::context::{Reach, Received, Step};
 
 /// A flooded repeat that awaits no more than this many is answered by a flood too.
@@ -47,7 +47,7 @@ impl Inbox {
             return;
         }
 
-        let delay = step.jitter(receipt_spread(members, step));
+        let delay = step.jitter(step.timers.receipt_spread(members));
         let at = if private { step.now } else { step.now + delay };
         make_room(&mut self.owed, MAX_MEMBERS, |owed| owed.at);
         let owed = self.owed.entry(sender).or_insert(Owed {

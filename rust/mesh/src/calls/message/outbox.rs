@@ -1,19 +1,18 @@
 //! Repeats this user's messages until those who are reachable have sent receipts.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{CommandError, Event, Instant, MAX_MESSAGE_BYTES, NodeId, millis};
+use talkaround_core::{CommandError, Event, Instant, MAX_MESSAGE_BYTES, NodeId, earliest};
 use talkaround_wire::proto::Data;
 use talkaround_wire::proto::message::Body;
 
-use super::{MAX_UNDER_WAY, receipt_spread};
+use super::MAX_UNDER_WAY;
 use crate::context::{Reach, Received, Step};
 use crate::presence::Members;
+use crate::retransmission::Retransmission;
+use crate::timers::{LONGEST_MESSAGE_GAP, MESSAGE_LIFETIME};
 
-const LIFETIME: Duration = millis(30_000);
-const LONGEST_GAP: Duration = millis(1500);
 /// With the longest message and names, this many still fit a frame.
 const MAX_AWAITED: usize = 128;
 
@@ -27,8 +26,7 @@ struct Sent {
     id: u32,
     data: Data,
     confirmed_by: BTreeSet<String>,
-    copies: u32,
-    repeat_at: Instant,
+    copies: Retransmission,
     until: Instant,
 }
 
@@ -59,8 +57,9 @@ impl Outbox {
         }
         self.next_serial = serial.wrapping_add(1);
         let data = Data { serial, user: step.me.user.clone(), to, data, awaited: Vec::new() };
-        let (confirmed_by, until) = (BTreeSet::new(), step.now + LIFETIME);
-        self.sent.push_back(Sent { id, data, confirmed_by, copies: 0, repeat_at: step.now, until });
+        let (confirmed_by, until) = (BTreeSet::new(), step.now + MESSAGE_LIFETIME);
+        let copies = Retransmission::starting(step.now);
+        self.sent.push_back(Sent { id, data, confirmed_by, copies, until });
         self.tick(members, step);
         Ok(())
     }
@@ -89,14 +88,11 @@ impl Outbox {
         while let Some(sent) = self.sent.pop_front_if(|sent| sent.until <= step.now) {
             sent.give_up(step);
         }
-        let now = step.now;
-        for sent in self.sent.iter_mut().filter(|sent| sent.repeat_at <= now) {
-            sent.repeat(members, step);
-        }
+        self.sent.iter_mut().for_each(|sent| sent.repeat(members, step));
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.sent.iter().map(|sent| sent.repeat_at.min(sent.until)).min()
+        earliest(self.sent.iter().flat_map(|sent| [sent.copies.deadline(), Some(sent.until)]))
     }
 }
 
@@ -127,21 +123,19 @@ impl Sent {
 
     /// It keeps looking after the last receipt, since another member may come into reach.
     fn repeat(&mut self, members: &Members, step: &mut Step) {
-        if !self.is_awaited(members) {
-            self.repeat_at = step.now + LONGEST_GAP;
-            return;
+        if step.is_due(self.copies.deadline()) && !self.is_awaited(members) {
+            self.copies.move_to(step.now + LONGEST_MESSAGE_GAP);
         }
+        let gap = |step: &mut Step, sent| {
+            Some(step.timers.receipt_spread(members.len()) + step.timers.message_gap(sent))
+        };
+        let Some(before) = self.copies.fire(step, gap) else { return };
         let awaited: Vec<_> = self.awaited(members).take(MAX_AWAITED).collect();
         let mut data = self.data.clone();
         if data.to.is_empty() && !self.confirmed_by.is_empty() {
             data.awaited = awaited.iter().map(|node| node.0).collect();
         }
-        transmit(data, self.copies, &awaited, step);
-        let round_trip = millis(200) + step.me.timing.far * 8;
-        let gap = (round_trip * (1 << self.copies.min(4))).min(LONGEST_GAP);
-        self.repeat_at =
-            step.now + receipt_spread(members.len(), step) + gap + step.jitter(gap / 4);
-        self.copies += 1;
+        transmit(data, before, &awaited, step);
     }
 
     fn give_up(self, step: &mut Step) {

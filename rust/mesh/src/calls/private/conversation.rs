@@ -20,13 +20,13 @@ pub(super) struct Conversation {
 
 impl Conversation {
     pub fn new(step: &Step) -> Self {
-        let Me { node, user, config, timing, .. } = step.me;
+        let Me { node, user, config } = step.me;
         let require_ack = match config.require_ack {
             RequireAck::Nobody => RequireAck::Nobody,
             RequireAck::Anyone | RequireAck::Members(_) => RequireAck::Anyone,
         };
         let config = GroupConfig { require_ack, ..config.clone() };
-        let me = Me { node: *node, user: user.clone(), config, timing: *timing, neighbours: 1 };
+        let me = Me { node: *node, user: user.clone(), config };
         let (floor, directory) = (MeshFloor::default(), Directory::default());
         Self { floor, me, directory, active_at: step.now, feedback: None }
     }
@@ -38,12 +38,13 @@ impl Conversation {
         step: &mut Step,
         act: impl FnOnce(&mut MeshFloor, &mut Step),
     ) {
-        self.me.timing = step.me.timing;
         self.directory.learn(line.peer, &line.user, step.now);
         let (mut outbox, mut outputs) = (Vec::new(), Vec::new());
         let mut inner = Step {
             now: step.now,
             me: &self.me,
+            timers: step.timers.for_pair(),
+            transit: step.transit,
             random: &mut *step.random,
             directory: &mut self.directory,
             last_burst: &mut *step.last_burst,

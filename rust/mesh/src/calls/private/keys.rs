@@ -1,9 +1,8 @@
 //! The key exchange of a private call: the caller's [`Invitation`] and the callee's [`Offers`].
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
-use talkaround_core::{Instant, NodeId, earliest, make_room, millis};
+use talkaround_core::{Instant, NodeId, earliest, make_room};
 use talkaround_wire::envelope::derive;
 use talkaround_wire::private::CallCipher;
 use talkaround_wire::proto::message::Body;
@@ -13,13 +12,9 @@ use zeroize::Zeroizing;
 
 use super::line::Line;
 use crate::context::{Received, Step};
-use crate::retransmission::Repeat;
+use crate::retransmission::Retransmission;
+use crate::timers::{INVITE_GAP, KEY_OFFER_LIFETIME};
 
-/// How long a callee who does not reply is looked for.
-const INVITING: Duration = millis(6000);
-const LONGEST_GAP: Duration = millis(400);
-/// How long after the last Invite its caller can still confirm it.
-const OFFER_LIFETIME: Duration = millis(12_000);
 const MAX_OFFERS: usize = 8;
 
 fn draw_secret(step: &mut Step) -> StaticSecret {
@@ -57,7 +52,7 @@ pub(super) struct Invitation {
     invite: Invite,
     secret: StaticSecret,
     pub ring: bool,
-    repeat: Repeat,
+    repeat: Retransmission,
     until: Instant,
 }
 
@@ -66,8 +61,8 @@ impl Invitation {
         let secret = draw_secret(step);
         let (call, caller) = (step.random.next_u32(), step.me.user.clone());
         let invite = Invite { call, caller, callee, public_key: public_key(&secret) };
-        let until = step.now + INVITING + step.me.timing.far * 4;
-        Self { invite, secret, ring, repeat: Repeat::starting(step.now), until }
+        let until = step.now + step.timers.invite_time_out();
+        Self { invite, secret, ring, repeat: Retransmission::starting(step.now), until }
     }
 
     pub fn callee(&self) -> &str {
@@ -88,12 +83,14 @@ impl Invitation {
         Some(Line::new(from, user, cipher, step.now))
     }
 
-    /// Returns whether it is time to give up.
-    pub fn tick(&mut self, step: &mut Step) -> bool {
-        if let Some(before) = self.repeat.fire(LONGEST_GAP, step) {
+    pub fn has_expired(&self, now: Instant) -> bool {
+        self.until <= now
+    }
+
+    pub fn tick(&mut self, step: &mut Step) {
+        if let Some(before) = self.repeat.back_off(u32::MAX, INVITE_GAP, step) {
             step.send_to_group(Body::Invite(self.invite.clone()), before >= 2);
         }
-        self.until <= step.now
     }
 
     pub fn deadline(&self) -> Option<Instant> {
@@ -138,7 +135,7 @@ impl Offers {
     }
 
     pub fn expire(&mut self, now: Instant) {
-        self.0.retain(|_, offer| now - offer.invited_at < OFFER_LIFETIME);
+        self.0.retain(|_, offer| now - offer.invited_at < KEY_OFFER_LIFETIME);
     }
 }
 

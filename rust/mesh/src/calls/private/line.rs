@@ -1,23 +1,17 @@
 //! The sealed line between the two ends of a private call, on which each repeats its state.
 
-use std::time::Duration;
-
 use talkaround_core::window::Window;
-use talkaround_core::{Instant, NodeId, millis};
+use talkaround_core::{Instant, NodeId};
 use talkaround_wire::private::CallCipher;
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::progress::State;
 use talkaround_wire::proto::{Message, Progress};
 
 use crate::context::{Reach, Received, Step};
-use crate::retransmission::Repeat;
+use crate::retransmission::Retransmission;
+use crate::timers::{LINE_LOST, LINE_QUIET, PROGRESS_GAP, SEARCH_GAP};
 
-const KEEP_ALIVE: Duration = millis(1000);
-const SEARCH_EVERY: Duration = millis(400);
-/// After this much silence the usual relays are not trusted to reach the other end.
-const QUIET: Duration = millis(2500);
-const LOST: Duration = millis(10_000);
-const LAST_WORDS: u32 = 6;
+const END_COPIES: u32 = 6;
 /// Every node gets a burst's first frames, and so notices if the rest does not follow.
 const FLOODED_FRAMES: u32 = 4;
 
@@ -29,7 +23,7 @@ pub(super) struct Line {
     seen: Option<Window>,
     heard_at: Instant,
     state: State,
-    repeat: Repeat,
+    repeat: Retransmission,
     /// The other end is searching for this one.
     sought: bool,
 }
@@ -41,7 +35,7 @@ pub(super) fn is_final(state: State) -> bool {
 
 impl Line {
     pub fn new(peer: NodeId, user: String, cipher: CallCipher, now: Instant) -> Self {
-        let (state, repeat) = (State::Calling, Repeat::default());
+        let (state, repeat) = (State::Calling, Retransmission::default());
         Self { peer, user, cipher, seen: None, heard_at: now, state, repeat, sought: false }
     }
 
@@ -50,7 +44,7 @@ impl Line {
     }
 
     pub fn set_state(&mut self, state: State, step: &mut Step) {
-        (self.state, self.repeat) = (state, Repeat::starting(step.now));
+        (self.state, self.repeat) = (state, Retransmission::starting(step.now));
         self.tick(step);
     }
 
@@ -85,14 +79,14 @@ impl Line {
     }
 
     pub fn lost_at(&self) -> Instant {
-        self.heard_at + LOST
+        self.heard_at + LINE_LOST
     }
 
     pub fn tick(&mut self, step: &mut Step) {
-        let (quiet, ended) = (step.now - self.heard_at > QUIET, is_final(self.state));
-        let gap = if quiet || self.seen.is_none() { SEARCH_EVERY } else { KEEP_ALIVE };
-        let copies = if ended { LAST_WORDS } else { u32::MAX };
-        let Some(before) = self.repeat.fire_up_to(copies, gap, step) else { return };
+        let (quiet, ended) = (step.now - self.heard_at > LINE_QUIET, is_final(self.state));
+        let gap = if quiet || self.seen.is_none() { SEARCH_GAP } else { PROGRESS_GAP };
+        let copies = if ended { END_COPIES } else { u32::MAX };
+        let Some(before) = self.repeat.back_off(copies, gap, step) else { return };
         let unanswered = (ended || self.seen.is_none()) && before >= 2;
         // An answer is no search, or two who missed each other would keep each other answering.
         let sought = std::mem::take(&mut self.sought);
@@ -101,7 +95,7 @@ impl Line {
         self.send(Message { body, flood: searching || sought, ..Message::default() }, step);
     }
 
-    /// `None` once an ended call's last words are out.
+    /// `None` once an ended call's final state has been sent often enough.
     pub fn deadline(&self) -> Option<Instant> {
         self.repeat.deadline()
     }

@@ -12,7 +12,7 @@ use keys::{Invitation, Offers};
 use line::{Line, is_final};
 use talkaround_core::{
     BurstId, CallEndReason, CallKind, CallType, CommandError, DenyReason, Event, Feedback, Instant,
-    Output, Reception, RevokeReason, Voice, earliest, millis,
+    Output, Reception, RevokeReason, Voice, earliest,
 };
 use talkaround_wire::proto::Message;
 use talkaround_wire::proto::message::Body;
@@ -20,8 +20,8 @@ use talkaround_wire::proto::progress::State as Progress;
 
 use crate::context::{Received, Step};
 use crate::floor::MeshFloor;
+use crate::timers::RING_TIME_OUT;
 
-const RINGING: Duration = millis(30_000);
 const MAX_CLOSING: usize = 8;
 const KIND: CallKind = CallKind::Private;
 
@@ -190,7 +190,7 @@ impl PrivateCalls {
                     if rings { Progress::CallingToRing } else { Progress::Calling },
                     step,
                 );
-                let (line, until) = (Box::new(line), step.now + RINGING);
+                let (line, until) = (Box::new(line), step.now + RING_TIME_OUT);
                 self.state = State::Unanswered { line, until, rings };
             }
             (Some(Body::Sealed(_)), _) => self.on_sealed(received, step),
@@ -230,7 +230,7 @@ impl PrivateCalls {
         } else {
             line.set_state(Progress::Ringing, step);
             step.emit(Event::IncomingCall { kind: KIND, user: line.user.clone() });
-            self.state = State::Unanswered { line, until: step.now + RINGING, rings: true };
+            self.state = State::Unanswered { line, until: step.now + RING_TIME_OUT, rings: true };
         }
     }
 
@@ -311,10 +311,10 @@ impl PrivateCalls {
         self.on_floor(step, MeshFloor::tick);
         let (reason, told) = match &mut self.state {
             State::Idle => return,
-            State::Inviting(invitation) => match invitation.tick(step) {
-                true => (CallEndReason::NoAnswer, Progress::NoAnswer),
-                false => return,
-            },
+            State::Inviting(invitation) if invitation.has_expired(step.now) => {
+                (CallEndReason::NoAnswer, Progress::NoAnswer)
+            }
+            State::Inviting(invitation) => return invitation.tick(step),
             State::Unanswered { line, .. } | State::Up { line, .. }
                 if line.lost_at() <= step.now =>
             {
