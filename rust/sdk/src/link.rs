@@ -107,14 +107,17 @@ impl Link {
 
     /// While a link is busy its transport is given nothing, and its queue keeps what is urgent and
     /// fresh. A transport that must not block says so from inside `send`, when its buffer is full.
+    /// This holds while the radio closes, too: the goodbyes wait up to 500 ms for room.
     pub fn set_busy(&self, busy: bool) {
         // A link that is gone sends nothing either way.
-        let _ = self.driver.act(|state, _| state.link(self.id).map(|link| link.busy = busy));
+        let _ = self
+            .driver
+            .act_until_closed(|state, _| state.link(self.id).map(|link| link.busy = busy));
     }
 
     /// Tells the radio that the link's MTU, rate or delay changed. It may be in mid-burst.
     pub fn set_properties(&self, properties: LinkProperties) -> Result<(), RadioError> {
-        self.driver.act(|state, now| {
+        self.driver.act_until_closed(|state, now| {
             state.link(self.id)?;
             state.engine.set_link(self.id, properties.convert(), now).map_err(Convert::convert)
         })
@@ -147,7 +150,7 @@ impl Link {
     /// `send` that is under way. Harmless if repeated.
     pub fn remove(&self) {
         // A closed radio has no links.
-        let _ = self.driver.act(|state, now| {
+        let _ = self.driver.act_until_closed(|state, now| {
             state.links.remove(&self.id);
             state.engine.remove_link(self.id, now);
             Ok(())

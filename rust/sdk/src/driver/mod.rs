@@ -105,8 +105,25 @@ impl Driver {
         &self,
         action: impl FnOnce(&mut State, Instant) -> Result<T, RadioError>,
     ) -> Result<T, RadioError> {
+        self.act_while(|phase| phase == Phase::Open, action)
+    }
+
+    /// Like [`act`](Self::act), but also while the radio closes. It is for what a transport says
+    /// about its link, which still has the goodbyes to carry.
+    pub fn act_until_closed<T>(
+        &self,
+        action: impl FnOnce(&mut State, Instant) -> Result<T, RadioError>,
+    ) -> Result<T, RadioError> {
+        self.act_while(|phase| phase != Phase::Closed, action)
+    }
+
+    fn act_while<T>(
+        &self,
+        allowed: fn(Phase) -> bool,
+        action: impl FnOnce(&mut State, Instant) -> Result<T, RadioError>,
+    ) -> Result<T, RadioError> {
         let state = &mut *self.state.lock();
-        if state.phase != Phase::Open {
+        if !allowed(state.phase) {
             return Err(RadioError::Closed);
         }
         let outcome = contain("the engine", || {

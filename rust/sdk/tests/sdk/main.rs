@@ -4,6 +4,7 @@
 
 mod audio;
 mod callbacks;
+mod closing;
 mod commands;
 mod handset;
 mod udp;
