@@ -3,65 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use talkaround_core::{self as core, Command};
+use talkaround_core::Command;
 use talkaround_engine::GroupId;
 
 use crate::driver::Driver;
 use crate::group_config::{key, name};
-use crate::{Convert, RadioError};
-
-/// How urgent a press is. A higher type outranks every priority of a lower one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, uniffi::Enum)]
-#[non_exhaustive]
-pub enum CallType {
-    /// Ordinary speech.
-    Normal,
-    /// Outranks every normal press.
-    ImminentPeril,
-    /// Outranks everything else.
-    Emergency,
-}
-
-same_variants!(CallType => core::CallType: Normal, ImminentPeril, Emergency);
-same_variants!(core::CallType => CallType: Normal, ImminentPeril, Emergency);
-
-/// A place on Earth, in WGS 84 degrees.
-#[derive(Clone, Copy, Debug, PartialEq, uniffi::Record)]
-#[non_exhaustive]
-pub struct Location {
-    /// -90 to 90.
-    pub latitude: f64,
-    /// -180 to 180.
-    pub longitude: f64,
-    /// Metres above the ellipsoid.
-    #[uniffi(default = None)]
-    pub altitude_m: Option<f32>,
-}
-
-impl Location {
-    /// A place with no altitude.
-    pub fn new(latitude: f64, longitude: f64) -> Self {
-        Self { latitude, longitude, altitude_m: None }
-    }
-
-    fn checked(self) -> Result<core::Location, RadioError> {
-        let Self { latitude, longitude, altitude_m } = self;
-        if latitude.abs() <= 90.0
-            && longitude.abs() <= 180.0
-            && altitude_m.is_none_or(f32::is_finite)
-        {
-            return Ok(core::Location { latitude, longitude, altitude_m });
-        }
-        let ranges = "latitude is -90 to 90, longitude -180 to 180, and altitude finite";
-        Err(RadioError::InvalidArgument(format!("not a place on Earth: {ranges}")))
-    }
-}
-
-impl Convert<Location> for core::Location {
-    fn convert(self) -> Location {
-        Location { latitude: self.latitude, longitude: self.longitude, altitude_m: self.altitude_m }
-    }
-}
+use crate::{CallType, Convert, Location, RadioError};
 
 /// How to make a private call.
 #[derive(Clone, Default, uniffi::Record)]

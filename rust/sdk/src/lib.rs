@@ -23,6 +23,7 @@ macro_rules! same_variants {
 
 mod android;
 mod audio;
+mod call_type;
 mod driver;
 mod error;
 mod event;
@@ -30,7 +31,10 @@ mod group;
 mod group_config;
 mod group_file;
 mod identity;
+#[cfg(any(target_os = "android", feature = "jvm"))]
+mod jvm;
 mod link;
+mod location;
 mod radio;
 mod rendezvous;
 #[cfg(feature = "sim")]
@@ -42,16 +46,18 @@ mod udp;
 
 pub use android::AndroidAudio;
 pub use audio::{AudioFormat, Levels, Microphone, Speaker};
+pub use call_type::CallType;
 pub use error::RadioError;
 pub use event::{
     Burst, BurstStats, CallEndReason, CallKind, DenyReason, Event, Listener, MemberPresence,
     MicrophoneFault, MismatchKind, RevokeReason, RosterEntry,
 };
-pub use group::{CallType, Group, Location, PrivateCallOptions};
+pub use group::{Group, PrivateCallOptions};
 pub use group_config::{GroupConfig, Mode};
 pub use group_file::{group_link, new_group_file, retire_group_key, rotate_group_key};
 pub use identity::{Identity, new_identity_file};
 pub use link::{Link, LinkProperties, LinkStats};
+pub use location::Location;
 pub use radio::{Radio, RadioConfig, RecentBurst, RelayRole};
 pub use rendezvous::Rendezvous;
 pub use transport::{Flow, IncomingPacket, OutgoingPacket, Transport, TransportError};

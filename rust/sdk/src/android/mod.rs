@@ -1,18 +1,13 @@
-//! What the Android library needs from Rust: sound devices, and a place in the virtual machine.
+//! What the Android library needs from Rust: its sound devices.
 //!
 //! The bindings are generated from a desktop build, so [`AndroidAudio`] exists on every system.
 
-#[cfg(any(target_os = "android", feature = "jvm"))]
-mod jvm;
 #[cfg(target_os = "android")]
 mod oboe;
 #[cfg(any(target_os = "android", test))]
 mod streams;
 
 use std::sync::{Arc, mpsc};
-
-#[cfg(any(target_os = "android", feature = "jvm"))]
-pub(crate) use jvm::attach_this_thread;
 
 #[cfg(target_os = "android")]
 use self::oboe::start;

@@ -24,7 +24,7 @@ pub(crate) struct Input {
     resampler: Resampler,
 }
 
-pub(super) fn open(format: AudioFormat) -> Result<(Microphone, Input), RadioError> {
+pub(crate) fn open(format: AudioFormat) -> Result<(Microphone, Input), RadioError> {
     format.check()?;
     let resampler = Resampler::new(format.sample_rate, SAMPLE_RATE).map_err(Convert::convert)?;
     let (producer, consumer) = RingBuffer::new(format.sample_rate as usize * RING_SECONDS);

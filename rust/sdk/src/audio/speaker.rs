@@ -43,7 +43,7 @@ pub(crate) struct Output {
     converted: Vec<i16>,
 }
 
-pub(super) fn open(format: AudioFormat) -> Result<(Speaker, Output), RadioError> {
+pub(crate) fn open(format: AudioFormat) -> Result<(Speaker, Output), RadioError> {
     format.check()?;
     let rate = format.sample_rate;
     let resampler = Resampler::new(SAMPLE_RATE, rate).map_err(Convert::convert)?;

@@ -4,7 +4,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use super::*;
-use crate::{Event, GroupConfig, RadioConfig};
+use crate::{Event, GroupConfig, Radio, RadioConfig};
 
 /// The radio has one lock. The callbacks run to the end while it is held, and move real samples.
 #[test]

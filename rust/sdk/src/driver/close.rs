@@ -3,30 +3,13 @@
 use std::time::Duration;
 
 use parking_lot::MutexGuard;
-use talkaround_core::Instant;
 
-use super::{Driver, Role, State, contain};
+use super::{Driver, Phase, Role, State, contain};
 
 /// How long the goodbyes and the last events may take.
 const FAREWELL: Duration = Duration::from_millis(500);
 /// How long a callback that is under way may then take to return.
 const LAST_CALLBACK: Duration = Duration::from_secs(1);
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Phase {
-    Open,
-    /// Each callback thread ends once its queue is empty.
-    Closing {
-        until: Instant,
-    },
-    Closed,
-}
-
-impl Phase {
-    pub fn deadline(self) -> Option<Instant> {
-        if let Self::Closing { until } = self { Some(until) } else { None }
-    }
-}
 
 impl Driver {
     /// The timer thread finishes the job, unless [`close`](Self::close) does.

@@ -1,6 +1,6 @@
 //! A thread for each link, which takes packets from the engine as fast as its transport sends.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use parking_lot::{Condvar, MutexGuard};
 use talkaround_core::{LinkId, LinkProperties};
@@ -10,6 +10,12 @@ use tokio::task::AbortHandle;
 use super::{Driver, Phase, Role, State, contain};
 use crate::{Convert, Event, RadioError, Transport, TransportError};
 
+/// A link that listens at each `3gpp` group's own addresses.
+pub(crate) trait GroupPorts: Send + Sync {
+    /// Opens the ports that the radio's groups now need. It takes the radio's lock.
+    fn open(&self) -> Result<(), RadioError>;
+}
+
 #[derive(Default)]
 pub(crate) struct LinkState {
     pub busy: bool,
@@ -17,7 +23,7 @@ pub(crate) struct LinkState {
     /// The task that receives for this link, and ends with it.
     pub receiver: Option<AbortHandle>,
     /// Where a multicast link listens for `3gpp` groups.
-    pub ports: std::sync::Weak<crate::udp::Ports>,
+    pub ports: Option<Weak<dyn GroupPorts>>,
     down: bool,
     packet_waits: Arc<Condvar>,
 }
@@ -69,6 +75,14 @@ impl Driver {
             state.links.insert(id, LinkState::default());
             Ok(id)
         })
+    }
+
+    /// Opens a group's ports on every multicast link, so that it is heard from the moment it is
+    /// joined.
+    pub fn open_group_ports(&self) -> Result<(), RadioError> {
+        let all: Vec<_> = self
+            .act(|state, _| Ok(state.links.values().filter_map(|it| it.ports.clone()).collect()))?;
+        all.iter().filter_map(Weak::upgrade).try_for_each(|ports| ports.open())
     }
 
     fn feed(&self, id: LinkId, transport: &dyn Transport) {

@@ -7,6 +7,7 @@
 mod close;
 mod events;
 mod links;
+mod phase;
 mod timers;
 
 use std::collections::BTreeMap;
@@ -20,9 +21,10 @@ use talkaround_engine::Engine;
 use tokio::runtime;
 use tokio::sync::Notify;
 
-use self::close::Phase;
 use self::events::Events;
+pub(crate) use self::links::GroupPorts;
 use self::links::LinkState;
+use self::phase::Phase;
 use crate::audio::{Capture, Playback};
 use crate::{Event, Listener, RadioError};
 
@@ -177,7 +179,7 @@ impl Driver {
         let thread = std::thread::Builder::new().name(name.into()).spawn(move || {
             #[cfg(any(target_os = "android", feature = "jvm"))]
             if role == Role::Callbacks {
-                crate::android::attach_this_thread();
+                crate::jvm::attach_this_thread();
             }
             contain("a thread", || work(&driver));
             let me = std::thread::current().id();

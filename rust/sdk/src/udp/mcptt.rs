@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -22,7 +22,7 @@ use tokio::task::AbortHandle;
 use super::multicast::{Membership, unspecified};
 use super::pipe::{Pipe, Reach, cannot_bind, new_socket};
 use super::{Datagram, interface};
-use crate::driver::Driver;
+use crate::driver::GroupPorts;
 use crate::{Convert, Link, OutgoingPacket, RadioError, Transport, TransportError};
 
 /// TS 24.379 asks for it.
@@ -33,7 +33,7 @@ const CHECK_EVERY: Duration = Duration::from_secs(2);
 const MAX_OFFERS: usize = 64;
 
 /// A multicast link's transport: `3gpp` packets go to their own addresses, and others to the link's.
-pub(crate) struct Ports {
+pub(super) struct Ports {
     main: Arc<Pipe>,
     interface_name: String,
     link: OnceLock<Arc<Link>>,
@@ -66,8 +66,8 @@ impl Ports {
     }
 
     pub(super) fn attach(self: &Arc<Self>, link: Arc<Link>) -> Result<(), RadioError> {
-        link.driver
-            .act(|state, _| state.link(link.id).map(|it| it.ports = Arc::downgrade(self)))?;
+        let ports = Arc::downgrade(self);
+        link.driver.act(|state, _| state.link(link.id).map(|it| it.ports = Some(ports)))?;
         self.link.get_or_init(|| link);
         self.follow_groups()
     }
@@ -181,17 +181,11 @@ impl Ports {
     }
 }
 
-impl Driver {
-    /// Opens a group's ports on every multicast link, so that it is heard from the moment it is
-    /// joined.
-    pub(crate) fn open_group_ports(&self) -> Result<(), RadioError> {
-        let all: Vec<_> =
-            self.act(|state, _| Ok(state.links.values().map(|it| it.ports.clone()).collect()))?;
-        all.iter().filter_map(Weak::upgrade).try_for_each(|ports| {
-            let outcome = ports.follow_groups();
-            ports.learnt.changed.notify_one();
-            outcome
-        })
+impl GroupPorts for Ports {
+    fn open(&self) -> Result<(), RadioError> {
+        let outcome = self.follow_groups();
+        self.learnt.changed.notify_one();
+        outcome
     }
 }
 

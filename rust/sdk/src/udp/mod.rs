@@ -8,7 +8,7 @@ mod pipe;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::sync::{Arc, Weak};
 
-pub(crate) use self::mcptt::Ports;
+use self::mcptt::Ports;
 use self::multicast::Membership;
 use self::pipe::{Pipe, Reach};
 use crate::{Link, LinkProperties, Radio, RadioError, Transport};

@@ -1,5 +1,7 @@
 //! One user's radio.
 
+mod sound;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -113,9 +115,9 @@ pub struct RecentBurst {
 pub struct Radio {
     pub(crate) driver: Arc<Driver>,
     /// What `push_audio` pushes into.
-    pub(crate) microphone: Mutex<Option<Microphone>>,
+    microphone: Mutex<Option<Microphone>>,
     /// What `pull_audio` pulls from.
-    pub(crate) speaker: Mutex<Option<Speaker>>,
+    speaker: Mutex<Option<Speaker>>,
 }
 
 #[uniffi::export]
