@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{CallType, Location};
+use crate::{CallType, DenyReason, Location};
 
 /// Something that the user should know. Others' bursts come as [`crate::Heard`].
 #[derive(Clone, Debug, PartialEq)]
@@ -73,23 +73,6 @@ pub enum MismatchKind {
     Version,
     /// A listed member's name, without that member's signature.
     Identity,
-}
-
-/// Why a press was refused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum DenyReason {
-    /// Somebody is talking, and there is no queue to wait in.
-    Busy,
-    /// The queue is full.
-    QueueFull,
-    /// This member may only listen.
-    ListenOnly,
-    /// This member may not use that call type.
-    CallTypeBarred,
-    /// Only the originator of a broadcast call talks.
-    Broadcast,
-    /// The call ended, or its controller does not answer.
-    NoCall,
 }
 
 /// Why a talker lost the floor.

@@ -8,6 +8,7 @@
 mod codec;
 mod command;
 pub mod config;
+mod denial;
 mod event;
 mod link;
 mod location;
@@ -20,9 +21,9 @@ pub mod window;
 
 pub use codec::Codec;
 pub use command::{Command, CommandError, Location, MAX_MESSAGE_BYTES, MAX_STATUS_BYTES};
+pub use denial::DenyReason;
 pub use event::{
-    CallEndReason, CallKind, DenyReason, Event, MemberPresence, MismatchKind, RevokeReason,
-    RosterEntry,
+    CallEndReason, CallKind, Event, MemberPresence, MismatchKind, RevokeReason, RosterEntry,
 };
 pub use link::{
     Destination, Flow, Incoming, LinkId, LinkProperties, Medium, Outgoing, RelayRole, Subject,
