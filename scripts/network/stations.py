@@ -2,11 +2,10 @@
 
 import itertools
 import subprocess
-import time
 from collections.abc import Sequence
 
 from hosts import Host, assert_own_network, ip
-from nodes import PATIENCE, RATE, TUNE_HZ, Case, Node, notes, tune
+from nodes import Case, Node, tune
 
 _numbers = itertools.count(1)
 
@@ -82,15 +81,9 @@ class Site(Case):
         starts = []
         for listener in listeners:
             listener.node.wait("talker", user=talker.user)
-            starts.append(listener.speaker.stat().st_size // 2 * 2)
+            starts.append(listener.speaker.stat().st_size)
         for listener, start in zip(listeners, starts, strict=True):
-            heard = b""
-            while sorted(notes(heard)) != TUNE_HZ:
-                self.assertLess(len(heard), 2 * RATE * PATIENCE, f"{listener.user} hears no tune")
-                self.assertIsNone(listener.node.process.poll())
-                time.sleep(0.2)
-                heard = listener.speaker.read_bytes()[start:]
-                heard = heard[: len(heard) // 2 * 2][-2 * RATE * PATIENCE :]
+            self.assert_plays_tune(listener.node, listener.speaker, start)
 
     def assert_lost(self, talker: Station, listeners: Sequence[Station]) -> None:
         for listener in listeners:

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import tempfile
 import threading
+import time
 import unittest
 import wave
 from collections.abc import Sequence
@@ -28,9 +29,9 @@ Event = dict[str, Any]
 
 def tune() -> bytes:
     """Two seconds of notes that swell and fade, so that no codec takes them for noise."""
-    time = np.arange(RATE // 2) / RATE
-    swell = 6000 + 3000 * np.sin(2 * np.pi * 6 * time)
-    sound = np.concatenate([swell * np.sin(2 * np.pi * hz * time) for hz in TUNE_HZ])
+    seconds = np.arange(RATE // 2) / RATE
+    swell = 6000 + 3000 * np.sin(2 * np.pi * 6 * seconds)
+    sound = np.concatenate([swell * np.sin(2 * np.pi * hz * seconds) for hz in TUNE_HZ])
     return bytes(sound.astype("<i2").tobytes())
 
 
@@ -105,9 +106,12 @@ class Case(unittest.TestCase):
         text = f'id = "fire-1"\nkey = "{os.urandom(32).hex()}"\nmode = "{mode}"\n{settings}'
         (self.folder / "group.toml").write_text(text)
 
+    def program(self, user: str) -> str:
+        return PROGRAM
+
     def node(self, user: str, arguments: str, host: Sequence[str] = ()) -> Node:
         common = f"node --json --group group.toml --user {user} --record {user}"
-        node = Node([*host, PROGRAM, *common.split(), *arguments.split()], self.folder)
+        node = Node([*host, self.program(user), *common.split(), *arguments.split()], self.folder)
         self.addCleanup(node.close)
         node.wait("ready")
         return node
@@ -123,3 +127,13 @@ class Case(unittest.TestCase):
     def assert_hears_tune(self, node: Node, **fields: object) -> None:
         with wave.open(str(self.folder / node.wait("recorded", **fields)["path"])) as file:
             self.assertEqual(notes(file.readframes(file.getnframes())), TUNE_HZ)
+
+    def assert_plays_tune(self, node: Node, speaker: Path, start: int) -> None:
+        """The node's `--audio-out` comes to hold every note, after its first `start` bytes."""
+        heard = b""
+        while sorted(notes(heard)) != TUNE_HZ:
+            self.assertLess(len(heard), 2 * RATE * PATIENCE, f"{speaker.name} holds no tune")
+            self.assertIsNone(node.process.poll())
+            time.sleep(0.2)
+            heard = speaker.read_bytes()[start // 2 * 2 :]
+            heard = heard[: len(heard) // 2 * 2][-2 * RATE * PATIENCE :]
