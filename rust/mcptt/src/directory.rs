@@ -3,7 +3,7 @@
 use talkaround_core::Rank;
 use talkaround_wire::mcptt::floor::{Message, Subtype};
 
-use super::floor::claimed_rank;
+use super::rank::claimed_rank;
 use super::recent::Recent;
 
 #[derive(Default)]

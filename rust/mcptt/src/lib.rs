@@ -12,6 +12,7 @@ mod keys;
 mod links;
 mod media;
 mod names;
+mod rank;
 mod recent;
 mod router;
 mod settings;

@@ -4,8 +4,9 @@ use talkaround_core::{CallType, Event, Rank, RevokeReason};
 use talkaround_wire::mcptt::floor::{Message, Queued, Reject, Subtype};
 
 use super::messages::can_queue;
-use super::{Participant, Requester, State, claimed_rank};
+use super::{Participant, Requester, State};
 use crate::directory::Directory;
+use crate::rank::claimed_rank;
 use crate::step::Step;
 use crate::timers::Timer::{T205, T206, T207, T233};
 

@@ -3,7 +3,8 @@
 use talkaround_core::CallKind;
 use talkaround_wire::mcptt::floor::{Message, Subtype};
 
-use super::{Participant, Requester, claimed_rank};
+use super::{Participant, Requester};
+use crate::rank::claimed_rank;
 use crate::step::Step;
 use crate::timers::Timer::TFP5;
 

@@ -10,8 +10,9 @@ use talkaround_core::{Event, Instant, RevokeReason, millis};
 use talkaround_wire::mcptt::floor::{Message, Reject, Subtype};
 
 use super::messages::can_queue;
-use super::{Participant, QUIET_BEFORE_VOICE, Requester, claimed_rank};
+use super::{Participant, QUIET_BEFORE_VOICE, Requester};
 use crate::directory::Directory;
+use crate::rank::claimed_rank;
 use crate::step::Step;
 
 const PHRASE: &str = "floor merge";

@@ -6,16 +6,6 @@ use talkaround_wire::mcptt::floor::{Message, Queued, Reject, Subtype, indicator}
 use super::{Participant, Requester};
 use crate::step::{Effect, Lane, Step};
 
-/// The rank that a message's Floor Indicator and Floor Priority state.
-pub(crate) fn claimed_rank(message: &Message) -> Rank {
-    let call_type = match message.indicator.unwrap_or(0) {
-        bits if bits & indicator::EMERGENCY != 0 => CallType::Emergency,
-        bits if bits & indicator::IMMINENT_PERIL != 0 => CallType::ImminentPeril,
-        _ => CallType::Normal,
-    };
-    Rank { call_type, priority: message.priority.unwrap_or(0) }
-}
-
 pub(super) fn can_queue(request: &Message) -> bool {
     request.indicator.is_some_and(|bits| bits & indicator::QUEUEING != 0)
 }

@@ -13,7 +13,6 @@ mod tests;
 
 use std::time::Duration;
 
-pub(super) use messages::claimed_rank;
 use talkaround_core::{CallKind, CallType, DenyReason, Event, Instant, Rank, millis};
 use talkaround_wire::mcptt::floor::{Message, Subtype};
 

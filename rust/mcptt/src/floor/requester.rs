@@ -3,8 +3,9 @@
 use talkaround_core::{DenyReason, Event};
 use talkaround_wire::mcptt::floor::{Message, Queued, Reject, Subtype};
 
-use super::{Participant, State, claimed_rank, merge};
+use super::{Participant, State, merge};
 use crate::directory::Directory;
+use crate::rank::claimed_rank;
 use crate::step::Step;
 use crate::timers::Timer::{T201, T203, T204, T233};
 
