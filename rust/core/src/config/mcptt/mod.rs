@@ -34,6 +34,8 @@ pub struct Settings {
     pub confirm: bool,
     /// A call stays an emergency or imminent peril call after the press that raised it.
     pub latch_emergency: bool,
+    /// An emergency press in a private call upgrades that call, rather than going to the group.
+    pub private_emergency: bool,
     /// Named in alerts; by default the group's id.
     pub organization: Option<String>,
     /// Caps every floor priority: the standard's NumLevelHierarchy.
@@ -56,6 +58,7 @@ impl Default for Settings {
             floor_merge: false,
             confirm: true,
             latch_emergency: false,
+            private_emergency: false,
             organization: None,
             max_priority: u8::MAX,
             timers: BTreeMap::new(),

@@ -28,6 +28,7 @@ pub(in crate::config) struct McpttTable {
     floor_merge: Option<bool>,
     confirm: Option<bool>,
     latch_emergency: Option<bool>,
+    private_emergency: Option<bool>,
     organization: Option<Name>,
     max_priority: Option<Within<3, 255>>,
     #[serde(default)]
@@ -113,6 +114,9 @@ pub(in crate::config) fn apply(
         floor_merge: table.floor_merge.unwrap_or(base.floor_merge),
         confirm: table.confirm.unwrap_or(base.confirm),
         latch_emergency: table.latch_emergency.unwrap_or(base.latch_emergency),
+        // A group that latches has asked for emergencies as the standard has them.
+        private_emergency: (table.private_emergency.or(table.latch_emergency))
+            .unwrap_or(base.private_emergency),
         organization: table.organization.map(|name| name.0),
         max_priority: table.max_priority.map_or(base.max_priority, |priority| priority.0),
         timers: table
