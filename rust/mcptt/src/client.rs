@@ -1,7 +1,7 @@
 //! The MCPTT client: turns the user's actions into the state machines' inputs, and keeps each
 //! lane's floor control in step with its call.
 
-use talkaround_core::config::{Mode, normalise_name};
+use talkaround_core::config::{GroupConfig, Mode, normalise_name};
 use talkaround_core::{
     CallEndReason, CallKind, CallType, Command, CommandError, DenyReason, Event, Instant, Rank,
     RevokeReason, earliest,
@@ -27,6 +27,19 @@ enum Phase {
     Waiting,
     Asking,
     Talking,
+    /// An emergency that was talking in a private call, and is about to go on in the group's.
+    Moving,
+}
+
+impl Press {
+    fn is_group_emergency(&self) -> bool {
+        self.lane == Lane::Group && self.rank.call_type == CallType::Emergency
+    }
+
+    /// Whether the user has been told to talk.
+    fn is_under_way(&self) -> bool {
+        matches!(self.phase, Phase::Talking | Phase::Moving)
+    }
 }
 
 pub(crate) struct Client {
@@ -70,9 +83,15 @@ impl Client {
         self.plane(lane)?.session.as_mut()
     }
 
-    /// Where a new press goes.
+    /// Where a new routine press goes.
     fn lane(&self) -> Lane {
         if self.private.is_engaged() { Lane::Private } else { Lane::Group }
+    }
+
+    /// Where a new press of this type goes: an urgent one is for the group.
+    pub fn lane_for(&self, asked: CallType, config: &GroupConfig) -> Lane {
+        let stays = config.mcptt.private_emergency && self.private.is_established();
+        if asked == CallType::Normal || stays { self.lane() } else { Lane::Group }
     }
 
     /// The codec of the call that a new press goes to.
@@ -166,15 +185,57 @@ impl Client {
             Err(reason) => return step.tell(Event::Denied { reason }),
         };
         rank.priority = rank.priority.min(step.config.mcptt.max_priority);
-        if let Some(press) = &mut self.press {
-            press.rank = press.rank.max(rank);
-            return self.ask(step);
+        let lane = self.lane_for(call_type, step.config);
+        let Some(press) = &mut self.press else {
+            let encoding = self.encoding(step.config.mcptt.encoding);
+            self.press = Some(Press { lane, encoding, rank, phase: Phase::Waiting });
+            return self.start_group_call(step);
+        };
+        let rose = rank.call_type > press.rank.call_type;
+        press.rank = press.rank.max(rank);
+        // Only an emergency takes a burst under way out of its private call.
+        let urgent =
+            if press.is_under_way() { CallType::Emergency } else { CallType::ImminentPeril };
+        if (press.lane, lane) == (Lane::Private, Lane::Group) && call_type >= urgent {
+            press.phase = if press.is_under_way() { Phase::Moving } else { Phase::Waiting };
+            press.lane = Lane::Group;
+            self.session_mut(Lane::Private).into_iter().for_each(|s| s.floor.abandon(step));
+            return self.start_group_call(step);
         }
-        let (lane, encoding) = (self.lane(), self.encoding(step.config.mcptt.encoding));
-        if lane == Lane::Group && self.broadcast.media().is_none() {
-            self.group.start(rank.call_type, step);
+        if rose && press.is_group_emergency() {
+            self.start_group_call(step);
         }
-        self.press = Some(Press { lane, encoding, rank, phase: Phase::Waiting });
+        self.ask(step);
+    }
+
+    /// Starts or joins the group call, if the press needs it.
+    fn start_group_call(&mut self, step: &mut Step<'_>) {
+        let Some(press) = self.press.as_ref().filter(|press| press.lane == Lane::Group) else {
+            return;
+        };
+        if press.is_group_emergency() || self.broadcast.media().is_none() {
+            self.group.start(press.rank.call_type, step);
+        }
+    }
+
+    fn group_emergency(&self) -> Option<&Press> {
+        self.press.as_ref().filter(|press| press.is_group_emergency())
+    }
+
+    /// A packet of this user's voice has gone.
+    pub fn spoke(&mut self, step: &mut Step<'_>) {
+        if self.group_emergency().is_some() {
+            self.group.remind(step);
+        }
+    }
+
+    /// An emergency that has to wait is announced by an alert, until its press ends.
+    pub fn announce_wait(&mut self, step: &mut Step<'_>) {
+        if self.group_emergency().is_none() {
+            self.alerts.end_announcement(step);
+        } else if self.session(Lane::Group).is_some_and(|session| session.floor.has_waited()) {
+            self.alerts.announce(step);
+        }
     }
 
     fn release(&mut self, step: &mut Step<'_>) {
@@ -197,11 +258,17 @@ impl Client {
             // Otherwise the call turned out to use another codec; the next press will too.
             Some(session) if session.format(encoding).is_some() => {
                 session.floor.press(rank, step);
+                if phase == Phase::Moving {
+                    session.floor.seize(step);
+                }
                 return self.asked(phase, step);
             }
             _ => DenyReason::NoCall,
         };
-        step.tell(Event::Denied { reason });
+        step.tell(match phase {
+            Phase::Moving => Event::Revoked { reason: RevokeReason::CallEnded, by: None },
+            _ => Event::Denied { reason },
+        });
     }
 
     fn asked(&mut self, before: Phase, step: &mut Step<'_>) {
@@ -225,48 +292,71 @@ impl Client {
         };
     }
 
-    /// Follows the press through what the user is told.
-    pub fn observe(&mut self, effect: &Effect, step: &mut Step<'_>) {
+    /// Follows the press through what the user is told. Returns whether to carry `effect` out.
+    pub fn observe(&mut self, effect: &Effect, step: &mut Step<'_>) -> bool {
         match (effect, &mut self.press) {
             (Effect::Tell(Event::Granted), Some(press)) => {
+                let (lane, told) = (press.lane, press.is_under_way());
                 press.phase = Phase::Talking;
-                let lane = press.lane;
                 self.plane(lane).into_iter().for_each(Plane::begin_burst);
+                return !told;
             }
             (Effect::Tell(Event::Denied { .. } | Event::Revoked { .. }), _) => self.end_press(step),
             _ => {}
         }
+        true
     }
 
     /// Closes the sessions whose calls have ended or changed.
     pub fn close_sessions(&mut self, step: &mut Step<'_>) {
         for lane in [Lane::Group, Lane::Private] {
-            let Some(session) = self.session_mut(lane) else { continue };
-            session.settle(step);
-            if session.floor.take_timeout() {
+            self.plane(lane).into_iter().for_each(|plane| plane.settle(step));
+            if let Some(session) = self.session_mut(lane)
+                && session.floor.take_timeout()
+            {
                 match session.media.kind {
                     CallKind::Group => self.group.time_out(step),
                     CallKind::Broadcast => self.broadcast.time_out(step),
                     CallKind::Private => self.private.release(CallEndReason::TimedOut, step),
                 }
             }
-            let wanted = self.wanted(lane).cloned();
-            let outdated = |session: &mut MediaSession| Some(&session.media) != wanted.as_ref();
-            let Some(session) = self.plane(lane).and_then(|plane| plane.session.take_if(outdated))
-            else {
-                continue;
-            };
-            let merged = wanted.is_some_and(|wanted| wanted.kind == session.media.kind);
-            session.close(step);
-            match self.press.as_mut().filter(|press| press.lane == lane) {
-                Some(press) if press.phase == Phase::Talking => {
-                    let reason =
-                        if merged { RevokeReason::Collision } else { RevokeReason::CallEnded };
-                    step.tell(Event::Revoked { reason, by: None });
-                }
-                Some(press) => press.phase = Phase::Waiting,
-                None => {}
+            if lane == Lane::Group {
+                self.uphold_emergency(step);
             }
+            self.close_if_outdated(lane, step);
+        }
+    }
+
+    /// An emergency outlives its call: it gets another, and a talker keeps the floor in that.
+    fn uphold_emergency(&mut self, step: &mut Step<'_>) {
+        let Some(press) = self.group_emergency() else { return };
+        let encoding = press.encoding;
+        self.group.uphold(press.is_under_way(), step);
+        let Plane { session, call, .. } = &mut self.group_plane;
+        if let (Some(session), Some(wanted)) = (session, self.group.media())
+            && session.floor.talks_in_emergency()
+            && session.media != *wanted
+            && wanted.format(encoding).is_some()
+        {
+            *call = Some(wanted.clone());
+            session.carry_into(wanted.clone(), step);
+        }
+    }
+
+    fn close_if_outdated(&mut self, lane: Lane, step: &mut Step<'_>) {
+        let wanted = self.wanted(lane).cloned();
+        let Some(session) = self.session(lane).filter(|s| Some(&s.media) != wanted.as_ref()) else {
+            return;
+        };
+        let merged = wanted.is_some_and(|wanted| wanted.kind == session.media.kind);
+        self.plane(lane).into_iter().for_each(|plane| plane.close_session(step));
+        match self.press.as_mut().filter(|press| press.lane == lane) {
+            Some(press) if press.phase == Phase::Talking => {
+                let reason = if merged { RevokeReason::Collision } else { RevokeReason::CallEnded };
+                step.tell(Event::Revoked { reason, by: None });
+            }
+            Some(press) if press.phase == Phase::Asking => press.phase = Phase::Waiting,
+            _ => {}
         }
     }
 
@@ -287,14 +377,16 @@ impl Client {
             let call_type = self.call_type(lane);
             self.session_mut(lane).into_iter().for_each(|s| s.floor.set_call_type(call_type));
         }
-        self.press.as_ref().is_some_and(|press| press.phase == Phase::Waiting)
+        self.press
+            .as_ref()
+            .is_some_and(|press| matches!(press.phase, Phase::Waiting | Phase::Moving))
     }
 
     fn open(&mut self, lane: Lane, step: &mut Step<'_>) {
         let Some(wanted) = self.wanted(lane) else { return };
         let media = wanted.clone();
         wanted.originating = false;
-        let offered = |encoding| media.description.formats.iter().any(|f| f.encoding == encoding);
+        let offered = |encoding| media.format(encoding).is_some();
         let press =
             self.press.as_ref().filter(|press| press.lane == lane && offered(press.encoding));
         let rank = press.map(|press| press.rank);
@@ -305,9 +397,11 @@ impl Client {
         }
     }
 
-    /// A broadcast and the group call share their ports, so a broadcast takes the call's place.
+    /// A broadcast and the group call share their ports, so a broadcast takes the call's place,
+    /// except during this user's emergency.
     fn wanted(&mut self, lane: Lane) -> Option<&mut Media> {
         match lane {
+            Lane::Group if self.group_emergency().is_some() => self.group.media(),
             Lane::Group => self.broadcast.media().or(self.group.media()),
             Lane::Private => self.private.media().map(|(media, _)| media),
         }
@@ -324,12 +418,11 @@ impl Client {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        let floor = |lane| self.session(lane)?.floor.deadline();
         let calls = [self.group.deadline(), self.broadcast.deadline(), self.private.deadline()];
         earliest(calls.into_iter().chain([
             self.alerts.deadline(),
-            floor(Lane::Group),
-            floor(Lane::Private),
+            self.group_plane.deadline(),
+            self.private_plane.as_ref().and_then(Plane::deadline),
         ]))
     }
 }

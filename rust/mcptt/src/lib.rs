@@ -28,7 +28,7 @@ use media::{Plane, Protection, RTP_OVERHEAD};
 use rand::CryptoRng;
 use router::Router;
 pub use settings::{description, port};
-use step::Step;
+use step::{Lane, Step};
 use talkaround_core::config::mcptt::{codec, unsupported};
 use talkaround_core::config::{GroupConfig, Mode};
 use talkaround_core::{
@@ -134,8 +134,10 @@ impl Protocol for Mcptt {
         self.router.client.deadline()
     }
 
-    fn addressee(&self, _: CallType) -> Option<&str> {
-        self.router.client.private.engaged_with(&self.user)
+    fn addressee(&self, call_type: CallType) -> Option<&str> {
+        let client = &self.router.client;
+        let is_private = client.lane_for(call_type, &self.config) == Lane::Private;
+        client.private.engaged_with(&self.user).filter(|_| is_private)
     }
 
     fn codec(&self) -> Codec {

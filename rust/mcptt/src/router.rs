@@ -128,13 +128,21 @@ impl Router {
                 self.links.learn_route(user, link, packet.peer);
             }
         }
-        let unknown = plane.session.as_ref().is_none_or(|s| s.bursts.wants_name(step.now));
+        let unknown = plane.is_puzzled(step.now);
         match lane {
             Lane::Private => self.client.private.receive_media(step),
             Lane::Group if unknown => self.client.group.seek(step),
             Lane::Group => {}
         }
-        self.client.plane(lane).map_or(Ok(()), |plane| plane.receive(opened, step))
+        let Client { group, group_plane, private_plane, .. } = &mut self.client;
+        match (lane, private_plane) {
+            (Lane::Private, Some(plane)) => plane.receive(opened, &[], step),
+            (Lane::Private, None) => Ok(()),
+            (Lane::Group, _) => {
+                let call = group.description().unwrap_or(&self.home);
+                group_plane.receive(opened, &call.formats, step)
+            }
+        }
     }
 
     /// `None` if the packet belongs to another group, or to others' private call.
@@ -165,6 +173,7 @@ impl Router {
             self.client.plane(lane).and_then(|p| p.seal_voice(voice, encoding, step))
         {
             self.send_media(lane, Flow::Voice, bytes, outputs);
+            self.client.spoke(step);
         }
     }
 
@@ -180,13 +189,16 @@ impl Router {
             self.client.ask(step);
             self.flush(step, outputs);
         }
+        self.client.announce_wait(step);
+        self.flush(step, outputs);
     }
 
     fn flush(&mut self, step: &mut Step<'_>, outputs: &mut Vec<Output>) {
         while !step.effects.is_empty() {
             for effect in std::mem::take(&mut step.effects) {
-                self.client.observe(&effect, step);
-                self.carry_out(effect, step, outputs);
+                if self.client.observe(&effect, step) {
+                    self.carry_out(effect, step, outputs);
+                }
             }
         }
     }

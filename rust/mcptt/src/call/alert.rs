@@ -1,15 +1,24 @@
 //! The emergency alert. A comment such as `3` names TS 24.379 clause 12.2.3.3.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
-use talkaround_core::{CommandError, Event, Instant, Location, earliest};
+use talkaround_core::{CommandError, Event, Instant, Location, earliest, millis};
 use talkaround_wire::mcptt::location;
 use talkaround_wire::mcptt::monp::{AlertSignal, Group};
 
 use crate::step::Step;
 use crate::timers::Timer::{TFE1, TFE2};
 use crate::timers::Timers;
+
+/// A cancelled alert is shown this much longer, for a namesake of its sender to stand by theirs.
+const GRACE: Duration = millis(500);
+/// The least time between alerts that others' messages draw.
+const RESEND_GAP: Duration = millis(100);
+/// An alert or a cancel that cannot wait for TFE2 is sent this many times, so far apart.
+const QUICK_SENDS: u8 = 4;
+const QUICK_INTERVAL: Duration = millis(150);
 
 struct OwnAlert {
     location: Option<Location>,
@@ -18,6 +27,8 @@ struct OwnAlert {
 
 struct Listed {
     location: Option<Location>,
+    /// It is in its [`GRACE`].
+    cancelled: bool,
     timers: Timers,
 }
 
@@ -25,6 +36,11 @@ struct Listed {
 pub(crate) struct Alerts {
     /// `None` in E1.
     own: Option<OwnAlert>,
+    /// An alert is sent for an emergency press that had to wait.
+    announcing: bool,
+    /// How many of the next sends follow each other quickly.
+    quick: u8,
+    next_resend: Instant,
     timers: Timers,
     listed: BTreeMap<String, Listed>,
 }
@@ -44,7 +60,8 @@ impl Alerts {
         if !may_alert(step.me, step) {
             return Err(CommandError::NotAllowed("this member may not raise an alert"));
         }
-        if location.is_some_and(|place| read_location(&write_location(place)).is_none()) {
+        let location = location.filter(is_fix);
+        if location.is_some_and(|place| location::decode(&write_location(place)).is_none()) {
             return Err(CommandError::InvalidArgument("the location is no place on Earth".into()));
         }
         let acknowledged_by = self.own.take().map(|own| own.acknowledged_by).unwrap_or_default();
@@ -55,8 +72,27 @@ impl Alerts {
 
     /// 5. Returns whether there was an alert.
     pub fn cancel(&mut self, step: &mut Step<'_>) -> bool {
-        self.timers.stop_all();
-        self.own.take().inspect(|_| signal(AlertSignal::Cancel, step.me, step)).is_some()
+        let raised = self.own.take().is_some();
+        if raised && !self.announcing {
+            self.quick = 0;
+            self.send(step);
+        }
+        raised
+    }
+
+    /// Tells everyone of an emergency press that waits, without entering the emergency state.
+    pub fn announce(&mut self, step: &mut Step<'_>) {
+        if !std::mem::replace(&mut self.announcing, true) {
+            self.quick = QUICK_SENDS;
+            self.send(step);
+        }
+    }
+
+    pub fn end_announcement(&mut self, step: &mut Step<'_>) {
+        if std::mem::take(&mut self.announcing) && !self.is_raised() {
+            self.quick = QUICK_SENDS;
+            self.send(step);
+        }
     }
 
     pub fn acknowledge(&self, user: &str, step: &mut Step<'_>) -> Result<(), CommandError> {
@@ -70,20 +106,22 @@ impl Alerts {
     /// 3, 4
     pub fn receive(&mut self, user: &str, location: Option<&[u8]>, step: &mut Step<'_>) {
         let location = location.and_then(read_location);
-        let before = self.listed.get(user).map(|listed| listed.location);
+        let before = self.listed.get(user);
         let full = before.is_none() && self.listed.len() >= MAX_MEMBERS;
-        if user == step.me || full || !may_alert(user, step) {
+        // Under this user's name it is a namesake's, unless it may be this radio's own come back.
+        let echo = user == step.me && before.is_none() && self.stands();
+        if echo || full || !may_alert(user, step) {
             return;
         }
-        if before.is_none() {
+        if before.is_none_or(|listed| listed.cancelled) {
             signal(AlertSignal::Ack, user, step);
         }
-        if before != Some(location) {
+        if before.is_none_or(|listed| listed.location != location) {
             step.tell(Event::Alert { user: user.into(), location });
         }
         let mut timers = Timers::default();
         timers.start(TFE1, step);
-        self.listed.insert(user.into(), Listed { location, timers });
+        self.listed.insert(user.into(), Listed { location, cancelled: false, timers });
     }
 
     pub fn receive_signal(
@@ -93,6 +131,11 @@ impl Alerts {
         sender: &str,
         step: &mut Step<'_>,
     ) {
+        // A namesake has cancelled. Where that is out of range, its acknowledgements may not be.
+        if kind != AlertSignal::Ack && originator == step.me && self.stands() {
+            self.quick = QUICK_SENDS;
+            self.timers.start_at(TFE2, self.next_resend.max(step.now));
+        }
         match (kind, &mut self.own) {
             (AlertSignal::Ack, Some(OwnAlert { acknowledged_by: seen, .. }))
                 if originator == step.me && seen.len() < MAX_MEMBERS && !seen.contains(sender) =>
@@ -101,10 +144,12 @@ impl Alerts {
                 step.tell(Event::AlertAcknowledged { user: sender.into() });
             }
             // 6
-            (AlertSignal::Cancel, _) if self.listed.contains_key(originator) => {
-                self.listed.remove(originator);
-                signal(AlertSignal::CancelAck, originator, step);
-                step.tell(Event::AlertCancelled { user: originator.into() });
+            (AlertSignal::Cancel, _) => {
+                if let Some(listed) = self.listed.get_mut(originator).filter(|it| !it.cancelled) {
+                    listed.cancelled = true;
+                    listed.timers.start_at(TFE1, step.now + GRACE);
+                    signal(AlertSignal::CancelAck, originator, step);
+                }
             }
             _ => {}
         }
@@ -129,13 +174,34 @@ impl Alerts {
         earliest(listed.chain([&self.timers]).map(Timers::deadline))
     }
 
-    fn send(&mut self, step: &mut Step<'_>) {
-        let organization =
-            step.config.mcptt.organization.as_ref().unwrap_or(&step.config.id).clone();
-        let location = self.own.as_ref().and_then(|own| own.location).map(write_location);
-        step.send(Group::Alert { originator: step.me.into(), organization, location });
-        self.timers.start(TFE2, step);
+    fn stands(&self) -> bool {
+        self.is_raised() || self.announcing
     }
+
+    /// Sends the alert if it stands, and its cancel if not.
+    fn send(&mut self, step: &mut Step<'_>) {
+        self.timers.stop_all();
+        if self.stands() {
+            let organization =
+                step.config.mcptt.organization.as_ref().unwrap_or(&step.config.id).clone();
+            let location = self.own.as_ref().and_then(|own| own.location).map(write_location);
+            step.send(Group::Alert { originator: step.me.into(), organization, location });
+            self.timers.start(TFE2, step);
+        } else {
+            signal(AlertSignal::Cancel, step.me, step);
+        }
+        self.next_resend = step.now + RESEND_GAP;
+        self.quick = self.quick.saturating_sub(1);
+        if self.quick > 0 {
+            self.timers.start_at(TFE2, step.now + QUICK_INTERVAL);
+        }
+    }
+}
+
+/// A receiver without a fix gives zeros, or no numbers at all.
+fn is_fix(place: &Location) -> bool {
+    let degrees = [place.latitude, place.longitude];
+    degrees != [0.0; 2] && !degrees.iter().all(|it| it.is_nan())
 }
 
 fn may_alert(user: &str, step: &Step<'_>) -> bool {
@@ -152,5 +218,5 @@ fn write_location(place: Location) -> Vec<u8> {
 
 fn read_location(value: &[u8]) -> Option<Location> {
     let (latitude, longitude, altitude_m) = location::decode(value)?;
-    Some(Location { latitude, longitude, altitude_m })
+    Some(Location { latitude, longitude, altitude_m }).filter(is_fix)
 }

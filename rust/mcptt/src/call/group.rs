@@ -24,6 +24,8 @@ const REFRESH_MS: u16 = 10_000;
 const MIN_REFRESH_MS: u16 = 1000;
 /// Between the probes that traffic without a call draws.
 const SEEK_INTERVAL: Duration = millis(200);
+/// Between an emergency talker's announcements.
+const REMINDER_INTERVAL: Duration = millis(1000);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum State {
@@ -52,6 +54,7 @@ pub(crate) struct GroupCall {
     /// The next announcement answers a probe.
     probed: bool,
     next_seek: Instant,
+    next_reminder: Instant,
     roster: BTreeSet<String>,
 }
 
@@ -86,6 +89,26 @@ impl GroupCall {
             State::Ignoring { lapsed: false } => self.join(false, step),
             State::Ringing { .. } => drop(self.answer(step)),
             State::Probing | State::InCall => {}
+        }
+    }
+
+    /// Sets a call up for an emergency without waiting for a probe's answer: it is `under_way`, or
+    /// its call has timed out and may be the answer. If there is another call, the two merge.
+    pub fn uphold(&mut self, under_way: bool, step: &mut Step<'_>) {
+        if self.state == (State::Ignoring { lapsed: true }) || under_way && self.is_probing() {
+            self.call_type = GroupType::chosen(CallType::Emergency, step);
+            self.originate(step);
+            // The press stands as it stood: one that waited does not get the floor by this.
+            self.media.iter_mut().for_each(|media| media.originating = false);
+        }
+    }
+
+    /// This user talks in an emergency. The call's type is kept up, and radios that are in
+    /// another call, or in none, learn of this one without having to be heard.
+    pub fn remind(&mut self, step: &mut Step<'_>) {
+        if self.state == State::InCall && step.now >= self.next_reminder {
+            self.call_type.raise(CallType::Emergency, step);
+            self.announce(false, step);
         }
     }
 
@@ -311,6 +334,7 @@ impl GroupCall {
             confirm,
             probe_response: self.probed,
         }));
+        self.next_reminder = step.now + REMINDER_INTERVAL;
         self.schedule_announcement(step);
     }
 

@@ -12,7 +12,7 @@ pub(super) use broadcast::Broadcast;
 pub(super) use group::GroupCall;
 pub(super) use private::PrivateCall;
 use talkaround_core::CallKind;
-use talkaround_wire::mcptt::sdp::Description;
+use talkaround_wire::mcptt::sdp::{Description, Encoding, Format};
 
 /// The media that a call wants open. When it changes, floor control starts afresh.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,4 +24,10 @@ pub(super) struct Media {
     /// This node has just set the call up, and so begins with the floor.
     pub originating: bool,
     pub description: Description,
+}
+
+impl Media {
+    pub fn format(&self, encoding: Encoding) -> Option<Format> {
+        self.description.formats.iter().find(|format| format.encoding == encoding).copied()
+    }
 }

@@ -80,6 +80,10 @@ impl PrivateCall {
         matches!(self.state(), Some(State::Calling(_) | State::Accepted | State::InCall))
     }
 
+    pub fn is_established(&self) -> bool {
+        self.state() == Some(State::InCall)
+    }
+
     pub fn engaged_with(&self, me: &str) -> Option<&str> {
         self.call.as_ref().filter(|_| self.is_engaged()).map(|call| call.parties.peer(me))
     }

@@ -22,11 +22,12 @@ impl Participant {
     }
 
     /// 5.2, gap 10. Returns whether the voice may be sent.
-    pub fn send_voice(&mut self, step: &Step<'_>) -> bool {
+    pub fn send_voice(&mut self, step: &mut Step<'_>) -> bool {
         let talking = self.state == State::HasPermission;
         if talking && !self.timers.is_running(T206) && !self.timers.is_running(T207) {
             self.timers.start(T206, step);
         }
+        self.repeat_claim(step);
         talking
     }
 
@@ -124,11 +125,7 @@ impl Participant {
             return self.send_deny(user, Reject::RECEIVE_ONLY, "", step);
         };
         if self.is_preempted_by(requester.rank) {
-            // 5.7
-            let reason = RevokeReason::Overridden(requester.rank.call_type);
-            self.finish(Event::Revoked { reason, by: Some(user.into()) }, step);
-            self.remove_from_queue(user, step);
-            self.begin_granting(self.granted(&requester), step);
+            self.give_way(&requester, step);
         } else if !(self.queueing && can_queue(request)) {
             // 5.4
             self.send_deny(user, Reject::BUSY, "", step);
@@ -137,6 +134,15 @@ impl Participant {
         } else {
             self.send_deny(user, Reject::QUEUE_FULL, "", step);
         }
+    }
+
+    /// 5.7
+    pub(super) fn give_way(&mut self, to: &Requester, step: &mut Step<'_>) {
+        let by = Some(to.user.clone()).filter(|user| !user.is_empty());
+        let reason = RevokeReason::Overridden(to.rank.call_type);
+        self.finish(Event::Revoked { reason, by }, step);
+        self.remove_from_queue(&to.user, step);
+        self.begin_granting(self.granted(to), step);
     }
 
     /// Clause 7.2.1.2. An emergency is never pre-empted, whatever the priority.
@@ -196,6 +202,8 @@ impl Participant {
                 self.timers.repeat(T205, step);
                 self.repeat_grant(step);
             }
+            // An emergency is left to ask again, and the grantee to answer it.
+            (Subtype::Request, _) if claimed_rank(message).call_type == CallType::Emergency => {}
             (Subtype::Request, Some(user)) => self.send_deny(user, Reject::BUSY, "", step),
             _ => {}
         }

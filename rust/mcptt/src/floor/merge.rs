@@ -3,10 +3,12 @@
 //! RTP carries no rank, so a talker who hears another sends it a Floor Request that cannot be
 //! queued. A rival with this option compares ranks. One without it answers as the standard says,
 //! with Granted if it is outranked and Deny if not, which settles the matter too.
+//!
+//! An emergency talker sends that request with or without the option, and never yields.
 
 use std::time::Duration;
 
-use talkaround_core::{Event, Instant, RevokeReason, millis};
+use talkaround_core::{CallType, Event, Instant, RevokeReason, millis};
 use talkaround_wire::mcptt::floor::{Message, Reject, Subtype};
 
 use super::messages::can_queue;
@@ -38,7 +40,8 @@ pub(super) fn resets_queue(deny: &Message, step: &Step<'_>) -> bool {
 
 impl Participant {
     pub(super) fn hear_rival(&mut self, ssrc: u32, directory: &Directory, step: &mut Step<'_>) {
-        if !step.config.mcptt.floor_merge {
+        let emergency = self.is_emergency();
+        if !step.config.mcptt.floor_merge && !emergency {
             return;
         }
         let now = step.now;
@@ -56,7 +59,7 @@ impl Participant {
         rival.next_challenge = now + CHALLENGE_INTERVAL;
         rival.challenges = rival.challenges.saturating_add(1);
         let deaf = rival.challenges > MAX_CHALLENGES && !rival.outranked;
-        if deaf && self.rank() <= directory.rank(ssrc) {
+        if deaf && !emergency && self.rank() <= directory.rank(ssrc) {
             self.yield_to(ssrc, directory, step);
         } else {
             self.send_request(false, step);
@@ -72,20 +75,29 @@ impl Participant {
     ) -> bool {
         let (ssrc, mine, own) =
             (message.sender, self.is_mine(message, step), (self.rank(), self.ssrc));
+        let emergency = self.is_emergency();
         let present =
             |r: &&mut Rival| r.ssrc == ssrc && step.now - r.heard_at <= QUIET_BEFORE_VOICE;
         let Some(rival) = self.rival.as_mut().filter(present) else { return false };
         match (message.subtype, message.user.as_deref()) {
+            // That is a pre-emption, not a collision.
+            (Subtype::Request, _)
+                if !emergency && claimed_rank(message).call_type == CallType::Emergency =>
+            {
+                return false;
+            }
             (Subtype::Request, Some(user)) if !can_queue(message) => {
                 let admitted = Requester::admit(ssrc, user, claimed_rank(message), step);
-                rival.outranked = admitted.is_none_or(|them| (them.rank, ssrc) < own);
+                rival.outranked = emergency || admitted.is_none_or(|them| (them.rank, ssrc) < own);
                 if rival.outranked {
                     self.send_deny(user, Reject::BUSY, "", step);
                 } else {
                     self.yield_to(ssrc, directory, step);
                 }
             }
-            (Subtype::Deny, _) if mine && !rival.outranked => self.yield_to(ssrc, directory, step),
+            (Subtype::Deny, _) if mine && !rival.outranked && !emergency => {
+                self.yield_to(ssrc, directory, step)
+            }
             (Subtype::Granted, _) if mine => {
                 self.rival = None;
                 self.take_over_queue(message, directory, step);

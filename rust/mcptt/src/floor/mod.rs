@@ -1,9 +1,11 @@
 //! The floor participant of TS 24.380 clause 7.2.3. The talker is the arbitrator.
 //!
 //! A comment such as `6.4` names clause 7.2.3.6.4, and `Gap 7` a decision in `docs/3gpp.md`. The
-//! states are spread over three files by the role that they give this node.
+//! states are spread over three files by the role that they give this node. Two more hold what
+//! the standard lacks: floor merge, and the steps that get an emergency through.
 
 mod arbitrator;
+mod emergency;
 mod listener;
 mod merge;
 mod messages;
@@ -13,7 +15,7 @@ mod tests;
 
 use std::time::Duration;
 
-use talkaround_core::{CallKind, CallType, DenyReason, Event, Instant, Rank, millis};
+use talkaround_core::{CallKind, CallType, DenyReason, Event, Instant, Rank, earliest, millis};
 use talkaround_wire::mcptt::floor::{Message, Subtype};
 
 use super::directory::Directory;
@@ -71,6 +73,7 @@ pub(super) struct Participant {
     /// The Floor Granted that is being repeated.
     grant: Option<Message>,
     rival: Option<merge::Rival>,
+    emergency: emergency::Emergency,
     timed_out: bool,
 }
 
@@ -93,6 +96,7 @@ impl Participant {
             queue: Vec::new(),
             grant: None,
             rival: None,
+            emergency: emergency::Emergency::default(),
             timed_out: false,
         }
     }
@@ -136,6 +140,10 @@ impl Participant {
         match self.state {
             State::HasPermission if raised => self.send_claim(Subtype::Taken, step),
             State::HasPermission => {}
+            State::PendingGranted if self.is_emergency() => {
+                self.clear_queue(step);
+                self.request(step);
+            }
             // 7.8
             State::PendingGranted => self.finish(Event::Denied { reason: DenyReason::Busy }, step),
             // 8.8
@@ -144,6 +152,7 @@ impl Participant {
             // 2.5, 3.2, 4.2
             _ => self.request(step),
         }
+        self.watch_emergency(step);
     }
 
     /// The standard expects a queued user to let go, and to press again when granted or dropped.
@@ -155,6 +164,7 @@ impl Participant {
         {
             self.press(rank, step);
         }
+        self.watch_emergency(step);
     }
 
     /// The button comes up.
@@ -165,6 +175,18 @@ impl Participant {
             _ => {}
         }
         self.press = None;
+    }
+
+    /// The press goes to another call, which will give it its last event.
+    pub fn abandon(&mut self, step: &mut Step<'_>) {
+        self.press = None;
+        self.release(step);
+    }
+
+    /// The talker keeps the floor as its call is replaced, and tells the new call's members.
+    pub fn carry_into(&mut self, kind: CallKind, queueing: bool, step: &mut Step<'_>) {
+        (self.kind, self.queueing) = (kind, queueing);
+        self.introduce_talker(step);
     }
 
     /// 9.2. The Release spares the others a wait for T203.
@@ -226,10 +248,11 @@ impl Participant {
         while let Some(timer) = self.timers.expired(step.now) {
             self.expire(timer, step);
         }
+        self.tick_emergency(step);
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.timers.deadline()
+        earliest([self.timers.deadline(), self.emergency.due])
     }
 
     fn expire(&mut self, timer: Timer, step: &mut Step<'_>) {

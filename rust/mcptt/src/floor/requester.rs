@@ -22,8 +22,7 @@ impl Participant {
             self.send_request(self.queueing, step);
         } else {
             // 6.6
-            self.send_claim(Subtype::Taken, step);
-            self.begin_talking(step);
+            self.seize(step);
         }
     }
 
@@ -157,7 +156,7 @@ impl Participant {
         }
     }
 
-    fn report_position(&mut self, place: u8, step: &mut Step<'_>) {
+    pub(super) fn report_position(&mut self, place: u8, step: &mut Step<'_>) {
         let position = u32::from(place.max(1));
         if self.position.replace(position) != Some(position) {
             step.tell(Event::Queued { position });
@@ -166,12 +165,18 @@ impl Participant {
 
     fn denied(&mut self, deny: &Message, step: &mut Step<'_>) {
         self.adopt(deny.sender);
+        let cause = deny.reject.as_ref().map(|reject| reject.cause);
+        if self.is_emergency() && cause != Some(Reject::RECEIVE_ONLY) {
+            // It waits without a place, and so asks again when the floor moves on.
+            self.enter(State::Queued);
+            return self.expect_voice(step);
+        }
         self.enter_listening(step);
         if merge::resets_queue(deny, step) {
             self.position = None;
             return step.tell(Event::QueueReset);
         }
-        let reason = match deny.reject.as_ref().map(|reject| reject.cause) {
+        let reason = match cause {
             Some(Reject::QUEUE_FULL) => DenyReason::QueueFull,
             Some(Reject::RECEIVE_ONLY) => DenyReason::ListenOnly,
             _ => DenyReason::Busy,

@@ -1,4 +1,4 @@
-//! Turns the RTP that floor control lets through into bursts.
+//! Turns the RTP that is to be played into bursts.
 
 use std::time::Duration;
 
@@ -18,6 +18,8 @@ const UNKNOWN: &str = "unknown";
 const MAX_SILENCE_BYTES: usize = 7;
 /// A timestamp that leaps further ahead of the clock than this is a new stream, not a pause.
 const MAX_LEAP: Duration = millis(3000);
+/// The most talkers that are played together. Only emergencies overlap.
+const MAX_TOGETHER: usize = 4;
 
 struct Burst {
     id: BurstId,
@@ -83,32 +85,37 @@ pub(crate) struct Playback {
 
 #[derive(Default)]
 pub(crate) struct Bursts {
-    current: Option<Burst>,
+    current: Vec<Burst>,
     /// The burst before, and until when its stragglers are taken.
     ended: Option<(Burst, Instant)>,
 }
 
 impl Bursts {
-    /// Plays a packet of the talker's.
+    /// Plays a packet of a talker's.
     pub fn play(&mut self, packet: Packet, how: Playback, step: &mut Step<'_>) {
-        if self.current.as_ref().is_some_and(|burst| !burst.continues_with(&packet, step.now)) {
-            self.follow(None, step);
+        let now = step.now;
+        if let Some(burst) = self.current.iter_mut().find(|b| b.continues_with(&packet, now)) {
+            return burst.deliver(packet, step);
         }
-        let burst = self.current.get_or_insert_with(|| {
-            let burst = Burst {
-                id: step.burst_id(),
-                ssrc: packet.ssrc,
-                payload_type: packet.payload_type,
-                ticks_per_frame: how.ticks_per_frame,
-                private: how.private,
-                started: step.now,
-                identified: None,
-                newest: (packet.timestamp, 0, step.now),
-            };
-            burst.report(Heard::Started(how.codec), step);
-            burst
-        });
+        self.keep(|ssrc| ssrc != packet.ssrc, step);
+        if self.current.len() >= MAX_TOGETHER {
+            let gone = self.current.iter().find(|burst| now - burst.newest.2 > STRAGGLER_TIME);
+            let Some(gone) = gone.map(|burst| burst.ssrc) else { return };
+            self.keep(|ssrc| ssrc != gone, step);
+        }
+        let mut burst = Burst {
+            id: step.burst_id(),
+            ssrc: packet.ssrc,
+            payload_type: packet.payload_type,
+            ticks_per_frame: how.ticks_per_frame,
+            private: how.private,
+            started: now,
+            identified: None,
+            newest: (packet.timestamp, 0, now),
+        };
+        burst.report(Heard::Started(how.codec), step);
         burst.deliver(packet, step);
+        self.current.push(burst);
     }
 
     /// Plays a late packet of the burst that has ended, or else gives it back.
@@ -130,9 +137,14 @@ impl Bursts {
         self.ended.take_if(|(burst, _)| burst.ssrc == ssrc);
     }
 
-    /// Ends the burst unless its talker is the one that is `playing`.
-    pub fn follow(&mut self, playing: Option<u32>, step: &mut Step<'_>) {
-        if let Some(mut burst) = self.current.take_if(|burst| Some(burst.ssrc) != playing) {
+    /// The call is over, so nothing more belongs to a burst that has ended.
+    pub fn forget_ended(&mut self) {
+        self.ended = None;
+    }
+
+    /// Ends each burst unless its talker `goes_on`.
+    pub fn keep(&mut self, goes_on: impl Fn(u32) -> bool, step: &mut Step<'_>) {
+        for mut burst in self.current.extract_if(.., |burst| !goes_on(burst.ssrc)) {
             burst.identify(UNKNOWN, CallType::Normal, step);
             burst.report(Heard::Ended { frames: None }, step);
             self.ended = Some((burst, step.now + STRAGGLER_TIME));
@@ -141,20 +153,33 @@ impl Bursts {
 
     /// Whether somebody has been talking for a while, and nobody has said who.
     pub fn wants_name(&self, now: Instant) -> bool {
-        self.current.as_ref().is_some_and(|b| b.identified.is_none() && now - b.started >= NAME_DUE)
+        self.current.iter().any(|b| b.identified.is_none() && now - b.started >= NAME_DUE)
     }
 
-    pub fn talker(&self) -> Option<u32> {
-        self.current.as_ref().map(|burst| burst.ssrc)
+    pub fn talkers(&self) -> impl Iterator<Item = u32> {
+        self.current.iter().map(|burst| burst.ssrc)
     }
 
-    /// Reports who is talking, unless that has been done.
-    pub fn identify(&mut self, user: Option<&str>, call_type: CallType, step: &mut Step<'_>) {
-        if let Some(burst) = &mut self.current
-            && let Some(user) =
-                user.or((step.now - burst.started >= NAMELESS_TIME).then_some(UNKNOWN))
-        {
-            burst.identify(user, call_type, step);
+    /// Reports who is talking, unless that has been done. `talker` tells what is known of an SSRC.
+    pub fn identify<'a>(
+        &mut self,
+        talker: impl Fn(u32) -> (Option<&'a str>, CallType),
+        step: &mut Step<'_>,
+    ) {
+        // An emergency is not shown under a name that was a guess: its next voice begins anew.
+        let misnamed = |burst: &&Burst| match (talker(burst.ssrc), &burst.identified) {
+            ((Some(user), CallType::Emergency), Some((shown, _))) => user != shown,
+            _ => false,
+        };
+        if let Some(wrong) = self.current.iter().find(misnamed).map(|burst| burst.ssrc) {
+            self.keep(|ssrc| ssrc != wrong, step);
+        }
+        for burst in &mut self.current {
+            let (user, call_type) = talker(burst.ssrc);
+            let overdue = step.now - burst.started >= NAMELESS_TIME;
+            if let Some(user) = user.or(overdue.then_some(UNKNOWN)) {
+                burst.identify(user, call_type, step);
+            }
         }
     }
 }

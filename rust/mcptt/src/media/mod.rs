@@ -1,21 +1,23 @@
 //! The media plane: RTP and floor control on one lane, in and out of their protection.
 
 mod bursts;
+mod claims;
+mod ear;
 mod protection;
 mod session;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use ear::Ear;
 pub(super) use protection::{Protection, RTP_OVERHEAD};
 pub(super) use session::MediaSession;
-use talkaround_core::{Dropped, Instant, Voice, millis};
+use talkaround_core::{CallKind, Dropped, Instant, Voice, earliest, millis};
 use talkaround_wire::mcptt::floor::Message;
-use talkaround_wire::mcptt::sdp::Encoding;
+use talkaround_wire::mcptt::sdp::{Encoding, Format};
 use talkaround_wire::mcptt::{Kind, rtp};
 
 use super::call::Media;
-use super::directory::Directory;
 use super::names;
 use super::step::Step;
 
@@ -39,7 +41,7 @@ pub(super) struct Plane {
     /// The call of the last session, whose closing messages go out after it has gone.
     pub call: Option<Media>,
     protection: Option<Protection>,
-    directory: Directory,
+    ear: Ear,
     early: VecDeque<(Instant, Opened)>,
     /// The rollover counter and sequence number of the next packet.
     index: u64,
@@ -61,7 +63,7 @@ impl Plane {
             session: None,
             call: None,
             protection,
-            directory: Directory::default(),
+            ear: Ear::default(),
             early: VecDeque::new(),
             index: (random.next_u32() & MAX_FIRST_SEQUENCE).into(),
             timestamp_origin: random.next_u32(),
@@ -89,7 +91,31 @@ impl Plane {
         if messages.is_empty() { Err(Dropped::OtherVersion) } else { Ok(Opened::Floor(messages)) }
     }
 
-    pub fn receive(&mut self, packet: Opened, step: &mut Step<'_>) -> Result<(), Dropped> {
+    /// `formats` are those in which an emergency is played that is not of this node's call.
+    pub fn receive(
+        &mut self,
+        packet: Opened,
+        formats: &[Format],
+        step: &mut Step<'_>,
+    ) -> Result<(), Dropped> {
+        let own = self.ssrc;
+        match packet {
+            Opened::Floor(messages) => {
+                for message in messages.into_iter().filter(|m| m.sender != own) {
+                    self.ear.overhear(&message, own, self.session.as_mut(), step);
+                    self.receive_in_call(Opened::Floor(vec![message]), step)?;
+                }
+                Ok(())
+            }
+            Opened::Voice(packet) if packet.ssrc == own => Ok(()),
+            Opened::Voice(packet) => {
+                let left = self.ear.take_emergency(packet, self.session.as_mut(), formats, step);
+                left.map_or(Ok(()), |packet| self.receive_in_call(Opened::Voice(packet), step))
+            }
+        }
+    }
+
+    fn receive_in_call(&mut self, packet: Opened, step: &mut Step<'_>) -> Result<(), Dropped> {
         let Some(session) = &mut self.session else {
             self.early.truncate(MAX_EARLY - 1);
             self.early.push_front((step.now, packet));
@@ -97,16 +123,12 @@ impl Plane {
         };
         match packet {
             Opened::Floor(messages) => {
-                for message in messages.iter().filter(|message| message.sender != self.ssrc) {
-                    self.directory.learn(message);
-                    session.receive_floor(message, &self.directory, step);
-                }
+                messages.iter().for_each(|message| self.ear.receive_floor(message, session, step));
                 Ok(())
             }
-            Opened::Voice(packet) if packet.ssrc == self.ssrc => Ok(()),
             Opened::Voice(packet) => {
                 if let Some(protection) = &self.protection
-                    && self.directory.user(packet.ssrc).is_none()
+                    && self.ear.directory.user(packet.ssrc).is_none()
                 {
                     // A talker whose floor messages were missed can be told by their key.
                     let members = step.config.members.iter().map(|member| &member.id);
@@ -115,10 +137,10 @@ impl Plane {
                         && let Some(user) =
                             users.find(|user| protection.is_sender(packet.ssrc, user))
                     {
-                        self.directory.name(packet.ssrc, user);
+                        self.ear.directory.name(packet.ssrc, user);
                     }
                 }
-                session.receive_voice(packet, &self.directory, step)
+                self.ear.receive_voice(packet, session, step)
             }
         }
     }
@@ -128,9 +150,35 @@ impl Plane {
         for (arrived, packet) in std::mem::take(&mut self.early).into_iter().rev() {
             if step.now - arrived <= EARLY_TIME {
                 // It was counted when it came.
-                self.receive(packet, step).ok();
+                self.receive_in_call(packet, step).ok();
             }
         }
+    }
+
+    /// Brings the button and the bursts into line with the floor.
+    pub fn settle(&mut self, step: &mut Step<'_>) {
+        self.ear.settle(self.session.as_mut(), step);
+    }
+
+    /// A group's emergencies are played on without the call.
+    pub fn close_session(&mut self, step: &mut Step<'_>) {
+        let Some(session) = self.session.take() else { return };
+        if session.media.kind == CallKind::Private {
+            self.ear.bursts.keep(|_| false, step);
+        }
+        self.ear.settle(None, step);
+        self.ear.bursts.forget_ended();
+        session.floor.close(step);
+    }
+
+    /// Whether media is heard whose call or talker is not known.
+    pub fn is_puzzled(&self, now: Instant) -> bool {
+        self.session.is_none() || self.ear.bursts.wants_name(now)
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        let floor = self.session.as_ref().and_then(|session| session.floor.deadline());
+        earliest([floor, self.ear.deadline()])
     }
 
     pub fn seal_floor(&mut self, message: &Message) -> Option<Vec<u8>> {
@@ -151,7 +199,7 @@ impl Plane {
         &mut self,
         voice: Voice,
         encoding: Encoding,
-        step: &Step<'_>,
+        step: &mut Step<'_>,
     ) -> Option<Vec<u8>> {
         let session = self.session.as_mut()?;
         let format = session.format(encoding).filter(|_| session.floor.send_voice(step))?;

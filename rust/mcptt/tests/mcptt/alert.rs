@@ -2,6 +2,7 @@
 
 use talkaround_core::{Command, CommandError, Event, Location};
 use talkaround_wire::mcptt::monp::CallType::{Basic, Emergency};
+use talkaround_wire::mcptt::monp::{AlertSignal, Group, Message};
 
 use crate::net::*;
 
@@ -48,4 +49,28 @@ fn a_barred_member_or_an_impossible_place_is_refused() {
     let nowhere = Command::Alert(Some(Location { latitude: f64::NAN, ..HERE }));
     assert!(matches!(net.try_command(B, nowhere), Err(CommandError::InvalidArgument(_))));
     assert_eq!(net.sent(), NOTHING);
+}
+
+#[test]
+fn an_alert_without_a_fix_goes_with_no_place() {
+    for degrees in [0.0, f64::NAN] {
+        let mut net = Net::new(2, "");
+        let place = Location { latitude: degrees, longitude: degrees, altitude_m: None };
+        net.command(A, Command::Alert(Some(place))).run(10);
+        assert_eq!(net.events(B), [Event::Alert { user: "a".into(), location: None }]);
+    }
+}
+
+#[test]
+fn a_cancel_that_its_radio_did_not_send_is_answered_by_the_alert() {
+    let body = Group::AlertSignal {
+        signal: AlertSignal::Cancel,
+        originator: "a".into(),
+        sender: "a".into(),
+    };
+    let mut net = Net::new(2, "");
+    net.command(A, Command::Alert(None)).run(1000).forget();
+    net.inject(B, &Message::Group { group: "g".into(), body }.encode()).unwrap();
+    assert_eq!(net.run(20).sent(), ["b AlertCancelAck", "a Alert", "b AlertAck"]);
+    assert_eq!(net.run(60_000).events(B), []);
 }

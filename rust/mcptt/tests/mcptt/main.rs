@@ -5,6 +5,7 @@
 
 mod alert;
 mod broadcast;
+mod emergency;
 mod floor;
 mod gaps;
 mod group_call;
