@@ -138,7 +138,13 @@ impl Participant {
     pub fn press(&mut self, rank: Rank, step: &mut Step<'_>) {
         let raised = self.press.replace(rank).is_some_and(|before| rank > before);
         match self.state {
-            State::HasPermission if raised => self.send_claim(Subtype::Taken, step),
+            State::HasPermission if raised => {
+                // An emergency has the whole talk limit, from its first voice.
+                if self.is_emergency() {
+                    self.timers.stop(&[T206, T207]);
+                }
+                self.send_claim(Subtype::Taken, step);
+            }
             State::HasPermission => {}
             State::PendingGranted if self.is_emergency() => {
                 self.clear_queue(step);

@@ -137,6 +137,13 @@ fn the_talk_limit_runs_on_through_a_change_of_call() {
 }
 
 #[test]
+fn a_burst_that_is_raised_gets_the_whole_talk_limit() {
+    let mut net = Net::new(1, "talk_limit_s = 8").talking();
+    assert_eq!(net.run(7000).press_as(A, Emergency).run(7990).talkers(), [A]);
+    assert_eq!(net.run(40).talkers(), []);
+}
+
+#[test]
 fn a_handsets_emergency_is_played_outside_any_call_until_t203() {
     let mut net = Net::new(1, "");
     net.inject(A, &taken(8, "y", indicator::NORMAL)).unwrap();
