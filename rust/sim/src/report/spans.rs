@@ -78,8 +78,8 @@ pub(super) fn of(world: &World, node: Node) -> Vec<Span> {
                 let next = (*floor != Floor::Idle).then_some(Doing::Floor(*floor));
                 tracker.turn(at, |doing| matches!(doing, Doing::Floor(_)), next);
             }
-            Happening::Command(Command::Alert(_)) => tracker.alert(at, world.name(node), true),
-            Happening::Command(Command::CancelAlert) => tracker.alert(at, world.name(node), false),
+            Happening::Command(Command::Alert(_)) => tracker.alert(at, world.user(node), true),
+            Happening::Command(Command::CancelAlert) => tracker.alert(at, world.user(node), false),
             Happening::Event(EngineEvent::Group(_, event)) => match event {
                 Event::Alert { user, .. } => tracker.alert(at, user, true),
                 Event::AlertCancelled { user } => tracker.alert(at, user, false),

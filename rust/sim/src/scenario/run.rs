@@ -68,6 +68,15 @@ pub struct Snapshot {
 impl Scenario {
     /// Runs it to its end.
     pub fn run(&self, seed: u64) -> Result<Outcome, RunError> {
+        self.run_watched(seed, &mut |_| {})
+    }
+
+    /// Runs it, and shows `watch` the world at the start, after each step and every 100 ms.
+    pub fn run_watched(
+        &self,
+        seed: u64,
+        watch: &mut dyn FnMut(&World),
+    ) -> Result<Outcome, RunError> {
         let mut outcome = Outcome {
             scenario: self.clone(),
             seed,
@@ -76,11 +85,13 @@ impl Scenario {
             changes: Vec::new(),
             snapshots: Vec::new(),
         };
+        watch(&outcome.world);
         for step in self.steps.iter().filter(|step| step.at <= self.duration) {
-            outcome.run_to(step.at)?;
+            outcome.run_to(step.at, watch)?;
             outcome.take(step)?;
+            watch(&outcome.world);
         }
-        outcome.run_to(self.duration)?;
+        outcome.run_to(self.duration, watch)?;
         Ok(outcome)
     }
 
@@ -123,10 +134,11 @@ impl Outcome {
         self.checks.iter().all(|check| check.instead.is_none())
     }
 
-    fn run_to(&mut self, end: Duration) -> Result<(), Stuck> {
+    fn run_to(&mut self, end: Duration, watch: &mut dyn FnMut(&World)) -> Result<(), Stuck> {
         while self.world.now() < end {
             self.take_snapshot();
             self.world.try_run_until(SNAPSHOT_INTERVAL.min(end - self.world.now()), |_| false)?;
+            watch(&self.world);
         }
         Ok(())
     }
@@ -156,6 +168,14 @@ impl Outcome {
                 world.try_start(node).map_err(|error| error_at(step.line, error.to_string()))?;
             }
             Action::Kill(node) => world.kill(node),
+            Action::Freeze(node) => world.freeze(node),
+            Action::Thaw(node) => world.thaw(node),
+            Action::Replay(node, of, span) => {
+                let recording = world.recording(span.start, |packet| {
+                    packet.at < span.end && of.as_ref().is_none_or(|of| of.contains(&packet.node))
+                });
+                world.replay(&recording, node);
+            }
             Action::Relay(node, role) => world.set_relay_role(node, role),
             Action::Move(node, to, span) => world.move_to(node, to, span),
             Action::Path { net, from, to, one_way, loss } => {
@@ -192,7 +212,7 @@ impl Outcome {
             true => format!("{verb} nobody"),
             false => format!("{verb} {}", Vec::from_iter(names).join(", ")),
         };
-        let names = |nodes: &[Node]| nodes.iter().map(|&node| world.name(node)).collect();
+        let names = |nodes: &[Node]| nodes.iter().map(|&node| world.user(node)).collect();
         match expectation {
             Expectation::Floor(floor) => {
                 let words = [
@@ -212,6 +232,10 @@ impl Outcome {
                 let heard =
                     lately.map(|arrival| world.talker_of(node, arrival).unwrap_or("someone"));
                 (list("hears", names(talkers)), list("hears", heard.collect()))
+            }
+            Expectation::Alerts(users) => {
+                let verb = "shows the alert of";
+                (list(verb, names(users)), list(verb, world.alerts(node)))
             }
             Expectation::Roster(members) => {
                 let roster = world.latest(node, |event| match event {
@@ -252,6 +276,10 @@ impl Outcome {
             }
             Action::Partition(sides) => {
                 format!("partition: {}", sides.iter().map(names).collect::<Vec<_>>().join(" | "))
+            }
+            Action::Replay(node, _, span) => {
+                let (from, to) = (span.start.as_secs_f64(), span.end.as_secs_f64());
+                format!("a recording of {from} to {to} s is played beside {}", name(node))
             }
             Action::Heal => "the partition heals".into(),
             _ => return None,

@@ -30,8 +30,8 @@ const OWN_KEYS: [&str; 9] = [
     "group",
     "other_groups",
 ];
-const NODE_KEYS: [&str; 8] =
-    ["name", "position", "relay", "on", "microphone", "drift_ppm", "radios", "groups"];
+const NODE_KEYS: [&str; 9] =
+    ["name", "user", "position", "relay", "on", "microphone", "drift_ppm", "radios", "groups"];
 
 /// The part of the file that is read as a group file is.
 #[derive(Deserialize)]
@@ -46,6 +46,8 @@ struct Groups {
 #[derive(Default)]
 pub(super) struct Names<'a> {
     pub nodes: Vec<&'a str>,
+    /// By node.
+    pub users: Vec<&'a str>,
     pub radios: Vec<&'a str>,
     pub groups: Vec<&'a str>,
 }
@@ -82,7 +84,13 @@ impl Scenario {
         if node_names.is_empty() {
             return Err(root.need("nodes")?.error("a scenario needs at least one node"));
         }
+        let users = node_fields.iter().zip(&node_names).map(|(field, name)| {
+            let user = field.table().ok().and_then(|table| table.get("user"));
+            user.map_or_else(|| Ok(name.clone()), Field::name)
+        });
+        let users: Vec<_> = users.collect::<Result<_>>()?;
         let names = Names {
+            users: users.iter().map(String::as_str).collect(),
             nodes: node_names.iter().map(String::as_str).collect(),
             radios: radio_names.iter().map(String::as_str).collect(),
             groups: groups.iter().map(|group| &*group.id).collect(),
@@ -91,7 +99,7 @@ impl Scenario {
         // A priority given to a misspelt name would silently be nobody's.
         for group in [root.items("group"), root.items("other_groups")].concat() {
             for member in group.table()?.items("member") {
-                names.node(member.table()?.need("id")?)?;
+                member.table()?.need("id")?.among("node", &names.users)?;
             }
         }
 
@@ -200,6 +208,7 @@ fn read_node(field: Field, name: &str, names: &Names, groups: &[GroupConfig]) ->
         }
     };
     Ok(NodeSpec {
+        user: table.optional("user", Field::name)?,
         position: table.optional("position", Field::position)?.unwrap_or(base.position),
         relay_role: table.optional("relay", read_role)?.unwrap_or(base.relay_role),
         on: table.optional("on", Field::flag)?.unwrap_or(true),

@@ -1,5 +1,6 @@
 //! Reads what happens in a scenario.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use talkaround_core::config::Key;
@@ -10,7 +11,7 @@ use super::setting::{Names, read_role};
 use crate::{CallType, Command, Floor, Mode, Net, Node, NodeSpec, Position};
 
 /// Each action, and the keys that it takes besides `at_s` and `do`.
-const ACTIONS: [(&str, &[&str]); 25] = [
+const ACTIONS: [(&str, &[&str]); 28] = [
     ("press", &["node", "group", "type", "for_s"]),
     ("release", &["node", "group"]),
     ("call", &["node", "group"]),
@@ -27,12 +28,15 @@ const ACTIONS: [(&str, &[&str]); 25] = [
     ("start", &["node"]),
     ("kill", &["node"]),
     ("restart", &["node"]),
+    ("freeze", &["node", "for_s"]),
+    ("thaw", &["node"]),
+    ("replay", &["node", "of", "from_s", "to_s"]),
     ("relay", &["node", "role"]),
     ("move", &["node", "position", "for_s"]),
     ("link", &["node", "to", "radio", "one_way", "loss_percent"]),
     ("cut", &["node", "to", "radio", "one_way"]),
     ("block", &["node", "radio", "for_s"]),
-    ("expect", &["node", "floor", "hearing", "roster"]),
+    ("expect", &["node", "floor", "hearing", "roster", "alerts"]),
     ("loss", &["radio", "loss_percent"]),
     ("partition", &["sides", "for_s"]),
     ("heal", &[]),
@@ -54,6 +58,10 @@ pub(super) enum Action {
     Leave(Node),
     Start(Node),
     Kill(Node),
+    Freeze(Node),
+    Thaw(Node),
+    /// From a node's place, what these nodes (or else all) sent in that time.
+    Replay(Node, Option<Vec<Node>>, Range<Duration>),
     Relay(Node, RelayRole),
     Move(Node, Position, Duration),
     /// A loss of `None` cuts the path.
@@ -78,6 +86,7 @@ pub(super) enum Expectation {
     Floor(Floor),
     Hearing(Vec<Node>),
     Roster(Vec<Node>),
+    Alerts(Vec<Node>),
 }
 
 impl Step {
@@ -135,6 +144,7 @@ impl Action {
         match *self {
             Self::Command(node, group, _) => Some(Self::Command(node, group, Command::Release)),
             Self::Block(node, net) => Some(Self::Unblock(node, net)),
+            Self::Freeze(node) => Some(Self::Thaw(node)),
             Self::Partition(_) => Some(Self::Heal),
             _ => None,
         }
@@ -175,6 +185,12 @@ impl Reader<'_> {
             "leave" => Action::Leave(node),
             "start" | "restart" => Action::Start(node),
             "kill" => Action::Kill(node),
+            "freeze" => Action::Freeze(node),
+            "thaw" => Action::Thaw(node),
+            "replay" => {
+                let of = table.optional("of", |_| self.some_nodes("of"))?;
+                Action::Replay(node, of, self.recorded()?)
+            }
             "relay" => Action::Relay(node, read_role(table.need("role")?)?),
             "move" => Action::Move(
                 node,
@@ -193,6 +209,17 @@ impl Reader<'_> {
         }])
     }
 
+    fn recorded(&self) -> Result<Range<Duration>> {
+        let (from, to) = (self.table.need("from_s")?.seconds()?, self.table.need("to_s")?);
+        match to.seconds()? {
+            end if end <= from => Err(to.error("a recording ends after `from_s`")),
+            end if end > self.table.need("at_s")?.seconds()? => {
+                Err(to.error("a recording must be over by `at_s`"))
+            }
+            end => Ok(from..end),
+        }
+    }
+
     fn expectations(&self) -> Result<impl Iterator<Item = Expectation> + use<>> {
         let states = [
             ("idle", Floor::Idle),
@@ -205,16 +232,20 @@ impl Reader<'_> {
             self.table.optional("floor", |field| field.word(&states))?.map(Expectation::Floor),
             self.table.optional("hearing", nodes)?.map(Expectation::Hearing),
             self.table.optional("roster", nodes)?.map(Expectation::Roster),
+            self.table.optional("alerts", nodes)?.map(Expectation::Alerts),
         ];
         if expectations.iter().all(Option::is_none) {
-            return Err(self.table.need("do")?.error("say what: `floor`, `hearing` or `roster`"));
+            return Err(self
+                .table
+                .need("do")?
+                .error("say what: `floor`, `hearing`, `roster` or `alerts`"));
         }
         Ok(expectations.into_iter().flatten())
     }
 
     fn command(&self, mode: Mode) -> Result<Command> {
         let table = self.table;
-        let user = |field| Ok(self.names.nodes[self.names.node(field)?.0].to_owned());
+        let user = |field| Ok(self.names.users[self.names.node(field)?.0].to_owned());
         let location = table.optional("location", read_location)?;
         // The standard's private calls take their key from the app.
         let key = (mode == Mode::Mcptt).then(|| Key::new([0xa5; 32]));

@@ -13,7 +13,7 @@ use super::tape::Input;
 use super::{Node, World};
 use crate::{Channel, Transmission};
 
-const FADED_SHARE: f64 = 0.2;
+pub(super) const FADED_SHARE: f64 = 0.2;
 const MEAN_FADE: Duration = millis(60);
 const SIDELINK_PERIOD: Duration = millis(40);
 /// A period opens with scheduling, then has its slots.
@@ -267,6 +267,9 @@ impl World {
             return;
         }
         let (link, peer) = (port.link, self.name(packet.node).to_owned());
+        if let Some(backlog) = &mut self.stations[to.0].backlog {
+            return backlog.keep(packet);
+        }
         let mut incoming = Incoming { bytes: &packet.bytes, ..Incoming::default() };
         if !self.radios[packet.net.0].bare {
             incoming.peer = Some(&peer);

@@ -66,6 +66,11 @@ impl World {
         &self.stations[node.0].spec.name
     }
 
+    /// The name by which other nodes know its user.
+    pub fn user(&self, node: Node) -> &str {
+        self.stations[node.0].spec.user.as_deref().unwrap_or(self.name(node))
+    }
+
     /// The first node of that name.
     pub fn named(&self, name: &str) -> Option<Node> {
         self.nodes().find(|&node| self.name(node) == name)
@@ -94,7 +99,7 @@ impl World {
         let drawn = Duration::from_micros(self.for_nodes.random_range(0..YEAR_MICROS));
         let origin = Instant::ZERO + spec.clock_origin.unwrap_or(drawn);
         let config = EngineConfig {
-            user: spec.name.clone(),
+            user: spec.user.as_ref().unwrap_or(&spec.name).clone(),
             identity: spec.identity.clone(),
             audio: spec.audio.clone(),
             relay_role: spec.relay_role,
@@ -116,6 +121,7 @@ impl World {
     pub fn kill(&mut self, node: Node) {
         let station = &mut self.stations[node.0];
         if station.life.take().is_some() {
+            station.backlog = None;
             station.ports.clear();
             station.wake_at = None;
             station.sound.stop();
@@ -157,6 +163,10 @@ impl World {
         group: usize,
         command: Command,
     ) -> Result<(), Refusal> {
+        if self.is_frozen(node) {
+            self.defer(node, move |world| drop(world.command_in(node, group, command)));
+            return Ok(());
+        }
         self.refresh_links();
         if command == Command::Release {
             self.capture(node);
@@ -166,8 +176,9 @@ impl World {
             engine.command(id.ok_or(EngineError::UnknownGroup)?, command.clone(), now)
         });
         let outcome = outcome.ok_or(Refusal::Off).and_then(|outcome| Ok(outcome?));
-        self.note(
+        self.note_in(
             node,
+            Some(group),
             match &outcome {
                 Ok(()) => Happening::Command(command),
                 Err(refusal) => Happening::Refused(command, refusal.to_string()),
@@ -179,6 +190,9 @@ impl World {
 
     /// The node leaves all its groups, and says goodbye. It stays out until it is restarted.
     pub fn leave(&mut self, node: Node) {
+        if self.is_frozen(node) {
+            return self.defer(node, move |world| world.leave(node));
+        }
         let Some(life) = &mut self.stations[node.0].life else { return };
         for group in std::mem::take(&mut life.groups) {
             self.with_engine(node, |engine, now| engine.leave(group, now));
@@ -188,6 +202,9 @@ impl World {
 
     /// Changes how ready a node is to relay, also after a restart.
     pub fn set_relay_role(&mut self, node: Node, role: RelayRole) {
+        if self.is_frozen(node) {
+            return self.defer(node, move |world| world.set_relay_role(node, role));
+        }
         self.stations[node.0].spec.relay_role = role;
         self.with_engine(node, |engine, now| engine.set_relay_role(role, now));
     }
@@ -197,7 +214,7 @@ impl World {
         self.stations[node.0].life.as_ref().map(|life| &life.engine)
     }
 
-    /// Calls a node's engine with that node's time. `None` if it is off.
+    /// Calls a node's engine with that node's time. `None` if it is off or frozen.
     pub fn with_engine<T>(
         &mut self,
         node: Node,
@@ -214,7 +231,7 @@ impl World {
         act: impl FnOnce(&mut Engine, Instant) -> T,
     ) -> Option<T> {
         let station = &mut self.stations[node.0];
-        let engine = &mut station.life.as_mut()?.engine;
+        let engine = &mut station.life.as_mut().filter(|_| station.backlog.is_none())?.engine;
         let now = station.clock.read(self.now);
         Some(act(engine, now))
     }

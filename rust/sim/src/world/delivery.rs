@@ -83,7 +83,7 @@ impl World {
             let captured = began + FRAME * arrival.frame;
             arrival.frame < frames
                 && (captured..=captured + lateness).contains(&arrival.at)
-                && self.talker_of(listener, arrival) == Some(self.name(talker))
+                && self.talker_of(listener, arrival) == Some(self.user(talker))
         });
         let in_time: BTreeSet<_> = in_time.map(|arrival| arrival.frame).collect();
         in_time.len() as f64 / f64::from(frames)

@@ -122,7 +122,7 @@ impl World {
         if let Some(user) =
             grants.private_with.as_ref().filter(|_| grants.call_type != CallType::Emergency)
         {
-            audience.retain(|node| self.name(*node) == user);
+            audience.retain(|node| self.user(*node) == user);
         }
         audience.sort();
         audience

@@ -77,6 +77,9 @@ impl World {
     }
 
     fn review_ports(&mut self, node: Node) {
+        if self.is_frozen(node) {
+            return;
+        }
         for mut port in std::mem::take(&mut self.stations[node.0].ports) {
             if !self.keeps(node, &mut port) {
                 self.tape(node, || Input::Link(port.link, None));
@@ -114,6 +117,9 @@ impl World {
         if !self.is_on(node) || !self.stations[node.0].spec.nets.contains(&net) {
             return;
         }
+        if self.is_frozen(node) {
+            return;
+        }
         if !self.is_pairwise(net) {
             if self.stations[node.0].port(net, None).is_none() {
                 self.open_port(node, net, None, Connection::default());
@@ -122,6 +128,7 @@ impl World {
         }
         for peer in self.nodes().filter(|&peer| peer > node) {
             if self.can_connect(net, node, peer)
+                && !self.is_frozen(peer)
                 && self.stations[node.0].port(net, Some(peer)).is_none()
                 && [node, peer].iter().all(|end| self.stations[end.0].ports.len() < MAX_LINKS)
             {

@@ -16,6 +16,8 @@ pub struct Entry {
     pub at: Duration,
     /// Where.
     pub node: Node,
+    /// The place among the node's groups of the one that it concerns.
+    pub group: Option<usize>,
     /// What.
     pub what: Happening,
 }
@@ -27,6 +29,10 @@ pub enum Happening {
     Started,
     /// It lost power.
     Killed,
+    /// Its process stopped.
+    Frozen,
+    /// Its process went on.
+    Thawed,
     /// It left its groups.
     Left,
     /// It took a command.
@@ -102,20 +108,33 @@ impl Progress {
 impl World {
     pub(super) fn note_event(&mut self, node: Node, event: EngineEvent) {
         if (self.is_logged)(&event) {
-            self.note(node, Happening::Event(event));
+            let id = match &event {
+                EngineEvent::Group(id, _) | EngineEvent::Withdrawn(id) => Some(*id),
+                EngineEvent::Talker(burst) | EngineEvent::TalkerUpgraded(burst) => {
+                    Some(burst.group)
+                }
+                _ => None,
+            };
+            let life = self.stations[node.0].life.as_ref();
+            let group = life.and_then(|life| life.groups.iter().position(|own| Some(*own) == id));
+            self.note_in(node, group, Happening::Event(event));
         }
     }
 
     pub(super) fn note(&mut self, node: Node, what: Happening) {
+        self.note_in(node, None, what);
+    }
+
+    pub(super) fn note_in(&mut self, node: Node, group: Option<usize>, what: Happening) {
         self.stations[node.0].delivery.follow(&what);
         let (at, progress) = (self.now, &mut self.stations[node.0].progress);
         let before = progress.floor;
         progress.follow(&what);
         let floor = progress.floor;
         self.follow_grants(node, &what);
-        self.log.push(Entry { at, node, what });
+        self.log.push(Entry { at, node, group, what });
         if floor != before {
-            self.log.push(Entry { at, node, what: Happening::Floor(floor) });
+            self.log.push(Entry { at, node, group, what: Happening::Floor(floor) });
         }
     }
 
@@ -170,6 +189,24 @@ impl World {
     /// ends when its last word would have been played.
     pub fn hearing(&self, node: Node) -> Vec<&str> {
         self.stations[node.0].progress.hearing.iter().map(|burst| &*burst.user).collect()
+    }
+
+    /// The users whose alerts a node shows, in any of its groups.
+    pub fn alerts(&self, node: Node) -> BTreeSet<&str> {
+        let mut shown = BTreeSet::new();
+        for entry in self.log.iter().filter(|entry| entry.node == node) {
+            match &entry.what {
+                Happening::Killed | Happening::Left => shown.clear(),
+                Happening::Event(EngineEvent::Group(group, Event::Alert { user, .. })) => {
+                    shown.insert((*group, &**user));
+                }
+                Happening::Event(EngineEvent::Group(group, Event::AlertCancelled { user })) => {
+                    shown.remove(&(*group, &**user));
+                }
+                _ => {}
+            }
+        }
+        shown.into_iter().map(|(_, user)| user).collect()
     }
 
     /// The talker of each burst that has started at a node, in order.

@@ -7,12 +7,14 @@ mod contention;
 mod control;
 mod delivery;
 mod dump;
+mod freeze;
 mod grants;
 mod links;
 mod log;
 mod node;
 mod tape;
 mod topology;
+mod truth;
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -201,7 +203,7 @@ impl World {
 
     /// Does what a driver owes its engine after any call.
     fn serve(&mut self, node: Node) {
-        if !self.is_on(node) {
+        if !self.is_on(node) || self.is_frozen(node) {
             return;
         }
         while let Some(event) = self.stations[node.0].engine_mut().and_then(|e| e.poll_event()) {

@@ -12,6 +12,7 @@ use talkaround_wire::envelope::GroupSecret;
 use super::agenda::micros;
 use super::audio::{Microphone, Sound};
 use super::delivery::Delivery;
+use super::freeze::Backlog;
 use super::links::Port;
 use super::log::Progress;
 use super::tape::Tape;
@@ -32,8 +33,10 @@ impl Node {
 /// How a node differs from the default. A name alone converts to one.
 #[derive(Clone, Debug)]
 pub struct NodeSpec {
-    /// The user's name.
+    /// Its name, which is also its user's unless `user` is given.
     pub name: String,
+    /// The user's name, which other nodes may share.
+    pub user: Option<String>,
     /// Proves the name, in groups that list its public key.
     pub identity: Option<Identity>,
     /// The groups that it joins; if none, the world's.
@@ -65,6 +68,7 @@ impl NodeSpec {
     pub fn new(name: impl Into<String>) -> Self {
         Self {
             name: name.into(),
+            user: None,
             identity: None,
             groups: Vec::new(),
             audio: AudioConfig::default(),
@@ -123,6 +127,8 @@ pub(super) struct Station {
     pub spec: NodeSpec,
     pub secrets: Rc<[GroupSecret]>,
     pub life: Option<Life>,
+    /// While it is frozen.
+    pub backlog: Option<Backlog>,
     pub clock: Clock,
     pub wake_at: Option<Duration>,
     /// A millisecond, and the timer calls in it.
@@ -154,6 +160,7 @@ impl Station {
             secrets: spec.groups.iter().map(secret).collect(),
             spec,
             life: None,
+            backlog: None,
             clock: Clock::default(),
             wake_at: None,
             ticks: (0, 0),
