@@ -4,6 +4,7 @@
 
 pub mod bench;
 mod channel;
+pub mod incident;
 mod packet;
 mod report;
 pub mod scenario;

@@ -1,5 +1,7 @@
 //! A node whose process is stopped, while its operating system keeps its links and its clock.
 
+use std::rc::Rc;
+
 use super::{Happening, Node, World};
 use crate::Transmission;
 
@@ -11,14 +13,14 @@ type Deferred = Box<dyn FnOnce(&mut World)>;
 /// What waits for a frozen node.
 #[derive(Default)]
 pub(super) struct Backlog {
-    packets: Vec<Transmission>,
+    packets: Vec<Rc<Transmission>>,
     commands: Vec<Deferred>,
 }
 
 impl Backlog {
-    pub fn keep(&mut self, packet: &Transmission) {
+    pub fn keep(&mut self, packet: &Rc<Transmission>) {
         if self.packets.len() < MAX_PACKETS {
-            self.packets.push(packet.clone());
+            self.packets.push(Rc::clone(packet));
         }
     }
 }
