@@ -23,8 +23,8 @@ pub struct Location {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Command {
     /// The button goes down. While it is down, another press can only raise the call type.
-    /// During a private call it speaks to that call, unless it is an emergency in `mesh` or
-    /// `controlled` mode, which is for the group.
+    /// During a private call it speaks to that call, unless it is for imminent peril or an
+    /// emergency, which is for the group.
     Press(CallType),
     /// The button comes up.
     Release,

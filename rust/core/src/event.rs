@@ -56,6 +56,16 @@ pub enum Event {
     Presence { members: Vec<MemberPresence> },
     /// A holder of the group's key has other settings. `user` is the name that it gives.
     Mismatch { kind: MismatchKind, user: Option<String> },
+    /// More about the `Alert` that comes next. A released radio's alert has none, nor has `3gpp` mode's.
+    AlertDetails { user: String, entry: String, age: Duration, verified: bool },
+    /// `user` has pressed for an emergency, which cannot be played yet.
+    EmergencyWaiting { user: String },
+    /// Two radios go by the name `user`.
+    NameClash { user: String },
+    /// `by`'s group file lists another key for my name, so they do not take it as mine.
+    NameRefused { by: String },
+    /// The `Granted` that comes next is for `user`'s ears alone.
+    PrivateGrant { user: String },
 }
 
 /// How a neighbour differs from this node.

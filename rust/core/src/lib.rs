@@ -9,6 +9,7 @@ mod codec;
 mod command;
 pub mod config;
 mod denial;
+mod device;
 mod event;
 mod link;
 mod location;
@@ -22,6 +23,7 @@ pub mod window;
 pub use codec::Codec;
 pub use command::{Command, CommandError, Location, MAX_MESSAGE_BYTES, MAX_STATUS_BYTES};
 pub use denial::DenyReason;
+pub use device::Device;
 pub use event::{
     CallEndReason, CallKind, Event, MemberPresence, MismatchKind, RevokeReason, RosterEntry,
 };

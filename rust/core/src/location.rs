@@ -7,6 +7,12 @@ use crate::{CommandError, Location};
 const UNITS_PER_DEGREE: f64 = 1e7;
 
 impl Location {
+    /// A receiver without a fix gives zeros, or no numbers at all.
+    pub fn is_fix(&self) -> bool {
+        let degrees = [self.latitude, self.longitude];
+        degrees != [0.0; 2] && !degrees.iter().all(|it| it.is_nan())
+    }
+
     fn is_on_earth(self) -> bool {
         self.latitude.abs() <= 90.0
             && self.longitude.abs() <= 180.0

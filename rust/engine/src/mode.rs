@@ -1,10 +1,11 @@
 //! Picks a group's protocol by its mode.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use rand::CryptoRng;
 use talkaround_core::config::{GroupConfig, Identity, Mode};
-use talkaround_core::{CommandError, Protocol};
+use talkaround_core::{CommandError, Device, Protocol};
 use talkaround_mcptt::Mcptt;
 use talkaround_mesh::Mesh;
 
@@ -13,13 +14,14 @@ pub(crate) fn join(
     config: GroupConfig,
     user: String,
     identity: Option<&Identity>,
+    device: &Arc<Device>,
     utc_at_origin: Duration,
     random: &mut dyn CryptoRng,
 ) -> Result<Box<dyn Protocol>, CommandError> {
     match config.mode {
         Mode::Mesh | Mode::Controlled => {
             let identity = listed_identity(&config, &user, identity)?;
-            Ok(Box::new(Mesh::new(config, user, identity, random)))
+            Ok(Box::new(Mesh::new(config, user, identity, Arc::clone(device), random)))
         }
         Mode::Mcptt => Ok(Box::new(Mcptt::new(config, user, utc_at_origin, random)?)),
     }

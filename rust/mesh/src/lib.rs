@@ -7,6 +7,7 @@ mod context;
 mod controlled;
 mod floor;
 mod identity;
+mod journal;
 mod path;
 mod presence;
 mod relay;

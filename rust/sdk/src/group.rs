@@ -91,9 +91,11 @@ impl Group {
         self.command(Command::HangUp)
     }
 
-    /// Raises an emergency alert, which others see until it is cancelled.
+    /// Raises an emergency alert, which others see until it is cancelled. A location that is NaN, or
+    /// exactly 0, 0, is no fix, and the alert goes without one.
     #[uniffi::method(default(location = None))]
     pub fn alert(&self, location: Option<Location>) -> Result<(), RadioError> {
+        let location = location.filter(|at| !at.latitude.is_nan() && !at.longitude.is_nan());
         self.command(Command::Alert(location.map(Location::checked).transpose()?))
     }
 

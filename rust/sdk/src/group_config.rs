@@ -115,6 +115,11 @@ impl GroupConfig {
             ),
             ("most hops", group.max_hops.to_string()),
             ("auto answer", group.auto_answer.to_string()),
+            (
+                "private calls",
+                if group.auto_answer_private { "may be answered unasked" } else { "always ring" }
+                    .into(),
+            ),
             ("inactivity", time(group.inactivity)),
             ("scan priority", group.scan_priority.to_string()),
         ];
@@ -154,6 +159,7 @@ fn describe_3gpp(group: &config::GroupConfig) -> Vec<(&'static str, String)> {
         ("floor merge", settings.floor_merge.to_string()),
         ("confirm", settings.confirm.to_string()),
         ("latch emergency", settings.latch_emergency.to_string()),
+        ("private emergency", settings.private_emergency.to_string()),
         ("organization", settings.organization.as_ref().unwrap_or(&group.id).clone()),
         ("max priority", settings.max_priority.to_string()),
     ];

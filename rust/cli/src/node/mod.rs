@@ -97,7 +97,7 @@ pub fn run(options: &Options) -> Result<()> {
     let stay = options.stay;
     std::thread::spawn(move || read_lines(&inputs, stay));
 
-    let report = Report { json: options.json };
+    let report = Report::new(options.json);
     report.ready(&options.user.name, &radio, &groups[0], &links);
     Runner::new(radio, groups, links, button, recorder, report).run(&inbox);
     capture.into_iter().for_each(Capture::finish);

@@ -1,6 +1,6 @@
 //! The node's output: one event a line, as JSON or for people. Scripts rely on these names.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -13,10 +13,16 @@ use crate::record::Recording;
 use crate::text::{self, word};
 
 pub struct Report {
-    pub json: bool,
+    json: bool,
+    /// The fields of an `AlertDetails`, which are printed with the alert that follows it.
+    alert_details: Mutex<Value>,
 }
 
 impl Report {
+    pub fn new(json: bool) -> Self {
+        Self { json, alert_details: Mutex::default() }
+    }
+
     pub fn ready(&self, user: &str, radio: &Radio, group: &Group, links: &[Arc<UdpLink>]) {
         let Some(link) = links.first() else { return };
         let (address, interface) = (link.local_address(), link.interface_name());
@@ -28,8 +34,15 @@ impl Report {
     }
 
     pub fn event(&self, event: &Event) {
-        if let Some((kind, fields)) = describe(event) {
-            self.line(kind, fields);
+        let mut details = self.alert_details.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Event::AlertDetails { entry, age, is_verified, .. } = event {
+            *details = json!({"entry": entry, "age_ms": ms(*age), "verified": is_verified});
+        } else if let Some((kind, fields)) = describe(event) {
+            let details = details.take();
+            self.line(
+                kind,
+                if matches!(event, Event::Alert { .. }) { with(fields, details) } else { fields },
+            );
         }
     }
 
@@ -132,6 +145,10 @@ fn describe(event: &Event) -> Option<(&'static str, Value)> {
         })),
         Alert { group, user, location, .. } =>
             ("alert", group, json!({"user": user, "location": location.map(place)})),
+        EmergencyWaiting { group, user, .. } => ("emergency_waiting", group, json!({"user": user})),
+        NameClash { group, user, .. } => ("name_clash", group, json!({"user": user})),
+        NameRefused { group, by, .. } => ("name_refused", group, json!({"by": by})),
+        PrivateGrant { group, user, .. } => ("private_grant", group, json!({"user": user})),
         AlertCancelled { group, user, .. } => ("alert_cancelled", group, json!({"user": user})),
         AlertAcknowledged { group, user, .. } =>
             ("alert_acknowledged", group, json!({"user": user})),

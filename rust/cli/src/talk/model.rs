@@ -151,6 +151,17 @@ impl Model {
                 self.note(format!("{user} writes: {}", String::from_utf8_lossy(&data)));
             }
             Event::Mismatch { kind, user, .. } => self.note(mismatch(kind, user.as_deref())),
+            Event::EmergencyWaiting { user, .. } => {
+                self.note(format!("EMERGENCY: {user} waits to be heard"))
+            }
+            Event::AlertDetails { user, age, .. } if age.as_secs() > 1 => {
+                self.note(format!("{user} raised an alert {} s ago", age.as_secs()))
+            }
+            Event::NameClash { user, .. } => self.note(format!("Two radios are named {user}")),
+            Event::NameRefused { by, .. } => {
+                self.note(format!("{by} does not accept your name: their file has another key"))
+            }
+            Event::PrivateGrant { user, .. } => self.note(format!("Only {user} hears you")),
             Event::AudioNeeded { speaker, .. } => self.is_playing = speaker,
             Event::LinkDown { link, reason, .. } => _ = self.faults.insert(link_down(link), reason),
             Event::LinkUp { link, .. } => _ = self.faults.remove(&link_down(link)),

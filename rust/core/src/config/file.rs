@@ -33,6 +33,7 @@ pub struct GroupTable {
     require_ack: Option<RequireAck>,
     max_hops: Option<Within<1, MAX_HOPS>>,
     auto_answer: Option<bool>,
+    auto_answer_private: Option<bool>,
     inactivity_s: Option<Seconds<1000, false>>,
     scan_priority: Option<Within<0, 255>>,
     #[serde(default)]
@@ -86,6 +87,7 @@ impl GroupTable {
             require_ack: self.require_ack.unwrap_or(base.require_ack),
             max_hops: self.max_hops.map_or(base.max_hops, |hops| hops.0),
             auto_answer: self.auto_answer.unwrap_or(base.auto_answer),
+            auto_answer_private: self.auto_answer_private.unwrap_or(base.auto_answer_private),
             inactivity: self.inactivity_s.map_or(base.inactivity, |seconds| seconds.0),
             scan_priority: self.scan_priority.map_or(base.scan_priority, |priority| priority.0),
             members: members(self.member)?,

@@ -55,8 +55,13 @@ impl Identity {
 
 impl PublicKey {
     /// `None` for what is no point of the curve, or one under which anyone could sign.
-    pub(super) fn from_bytes(bytes: &[u8; 32]) -> Option<Self> {
+    pub fn from_bytes(bytes: &[u8; 32]) -> Option<Self> {
         VerifyingKey::from_bytes(bytes).ok().filter(|key| !key.is_weak()).map(Self)
+    }
+
+    /// As RFC 8032 encodes it.
+    pub fn to_bytes(self) -> [u8; 32] {
+        self.0.to_bytes()
     }
 
     /// Whether `signature` is this key's, over `text`.

@@ -16,7 +16,7 @@ pub use file::{GroupTable, new_group_file};
 pub use identity::{Identity, PublicKey};
 pub use key::Key;
 pub use link::group_link;
-pub use name::{MAX_NAME_BYTES, NameError, is_control, normalise_name};
+pub use name::{MAX_NAME_BYTES, NameError, is_control, normalise_name, unverified_name};
 pub use rotation::{retire_key, rotate_key};
 pub use text::{ConfigError, MAX_FILE_BYTES, decode_text, is_word, nearest, parse_toml};
 
@@ -62,6 +62,8 @@ pub struct GroupConfig {
     pub max_hops: u8,
     /// Whether a call is joined without asking the user.
     pub auto_answer: bool,
+    /// Whether a private call may be answered without asking the user.
+    pub auto_answer_private: bool,
     /// How long a call lasts with nobody talking.
     pub inactivity: Duration,
     /// Of several groups on one radio, the highest is heard.
@@ -173,6 +175,7 @@ impl GroupConfig {
             require_ack: RequireAck::default(),
             max_hops: talkaround_wire::frame::MAX_HOPS,
             auto_answer: true,
+            auto_answer_private: true,
             inactivity: Duration::from_secs(60),
             scan_priority: 0,
             members: Vec::new(),

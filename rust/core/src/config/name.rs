@@ -40,6 +40,12 @@ pub fn is_control(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
+/// How a listed name is shown when it was given without proof. It is a valid name itself.
+pub fn unverified_name(name: &str) -> String {
+    const MARK: &str = " (unverified)";
+    format!("{}{MARK}", name[..name.floor_char_boundary(MAX_NAME_BYTES - MARK.len())].trim_end())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

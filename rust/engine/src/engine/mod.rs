@@ -4,13 +4,14 @@ mod presses;
 mod sound;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 use std::time::Duration;
 
 use rand::CryptoRng;
 use talkaround_core::config::{GroupConfig, Identity, normalise_name};
 use talkaround_core::{
-    Command, Context, Dropped, Feedback, Incoming, Instant, LinkId, LinkProperties, Mismatches,
-    Outgoing, Output, Protocol, RelayRole, earliest,
+    Command, Context, Device, Dropped, Feedback, Incoming, Instant, LinkId, LinkProperties,
+    Location, Mismatches, Outgoing, Output, Protocol, RelayRole, earliest,
 };
 
 use crate::link::Link;
@@ -40,6 +41,9 @@ pub struct EngineConfig {
 pub struct Engine {
     config: EngineConfig,
     random: Box<dyn CryptoRng + Send>,
+    device: Arc<Device>,
+    /// This user's standing alerts by group id, oldest first. They outlast leaving the group.
+    alerts: Vec<(String, Option<Location>)>,
     links: BTreeMap<LinkId, Link>,
     groups: BTreeMap<GroupId, Group>,
     next_group: u32,
@@ -65,11 +69,13 @@ impl Engine {
     /// Keys are drawn from `random`: outside the simulator it is the operating system's source.
     pub fn new(
         config: EngineConfig,
-        random: Box<dyn CryptoRng + Send>,
+        mut random: Box<dyn CryptoRng + Send>,
     ) -> Result<Self, EngineError> {
         Ok(Self {
             listen: Listen::new(&config.audio),
             config: EngineConfig { user: normalise_name(&config.user)?, ..config },
+            device: Arc::new(Device::new(&mut *random)),
+            alerts: Vec::new(),
             random,
             links: BTreeMap::new(),
             groups: BTreeMap::new(),
@@ -128,8 +134,16 @@ impl Engine {
         let (id, scan_priority) = (config.id.clone(), config.scan_priority);
         let user = self.config.user.clone();
         let (identity, utc) = (self.config.identity.as_ref(), self.config.utc_at_origin);
-        let protocol = crate::mode::join(config.clone(), user, identity, utc, &mut *self.random)?;
+        let protocol = crate::mode::join(
+            config.clone(),
+            user,
+            identity,
+            &self.device,
+            utc,
+            &mut *self.random,
+        )?;
         self.mismatches.join(&config);
+        let alert = self.alerts.iter().find(|(it, _)| *it == id).map(|(_, location)| *location);
         let group = GroupId(self.next_group);
         self.next_group += 1;
         let feedback = Feedback::default();
@@ -141,6 +155,11 @@ impl Engine {
             protocol.set_relay_role(role, cx);
             links.into_iter().for_each(|(id, link)| protocol.set_link(id, Some(link), cx));
         });
+        if let Some(Err(error)) =
+            alert.map(|location| self.tell(group, Command::Alert(location), now))
+        {
+            tracing::warn!(%error, "the standing alert cannot be raised again");
+        }
         Ok(group)
     }
 
@@ -182,10 +201,27 @@ impl Engine {
                 presses.for_each(|talk| talk.let_go(now));
                 Ok(())
             }
+            Command::Alert(location) => {
+                let location = location.filter(Location::is_fix);
+                self.tell(group, Command::Alert(location), now)
+                    .map(|()| self.keep_alert(group, Some(location)))
+            }
+            Command::CancelAlert => {
+                self.keep_alert(group, None);
+                self.tell(group, command, now)
+            }
             command => self.tell(group, command, now),
         };
         self.settle(now);
         outcome
+    }
+
+    /// Notes the place of this user's alert in a group, or with `None` that it is over.
+    fn keep_alert(&mut self, group: GroupId, alert: Option<Option<Location>>) {
+        let Some(Group { id, .. }) = self.groups.get(&group) else { return };
+        self.alerts.retain(|(it, _)| it != id);
+        self.alerts.extend(alert.map(|location| (id.clone(), location)));
+        self.alerts.drain(..self.alerts.len().saturating_sub(2 * MAX_GROUPS));
     }
 
     fn tell(&mut self, group: GroupId, command: Command, now: Instant) -> Result<(), EngineError> {
@@ -299,10 +335,7 @@ impl Engine {
                 self.links.get_mut(&link).into_iter().for_each(|link| link.count_missed(packets));
             }
             Output::Event(event) => {
-                self.follow_floor(id, &event, now);
-                let held_back = event == talkaround_core::Event::Granted
-                    && self.presses.front().is_some_and(Talk::owes_go_ahead);
-                if !held_back {
+                if let Some(event) = self.follow_floor(id, event, now) {
                     self.announce(id, event);
                 }
             }
@@ -310,7 +343,11 @@ impl Engine {
     }
 
     fn announce(&mut self, group: GroupId, event: talkaround_core::Event) {
-        self.listen.sound(&event);
+        let addressee = self.presses.front().and_then(|talk| talk.addressee.clone());
+        match addressee.filter(|_| event == talkaround_core::Event::Granted) {
+            Some(user) => self.announce(group, talkaround_core::Event::PrivateGrant { user }),
+            None => self.listen.sound(&event),
+        }
         self.events.push_back(Event::Group(group, event));
     }
 }

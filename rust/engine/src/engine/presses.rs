@@ -1,9 +1,11 @@
 //! Takes the user's presses to their groups, one after another, and their speech with them.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use talkaround_core::{
-    CallType, Command, CommandError, DenyReason, Feedback, Instant, LinkId, LinkProperties,
+    CallType, Command, CommandError, DenyReason, Event as Told, Feedback, Instant, LinkId,
+    LinkProperties, RevokeReason, millis,
 };
 use talkaround_media::{Conditions, Reception};
 
@@ -14,6 +16,8 @@ use crate::{EngineError, Event};
 
 /// Presses that can wait for the tail of an earlier one, that one included. An emergency may be one more.
 const MAX_PRESSES: usize = 4;
+/// How long an emergency that a released radio has refused waits before it asks again.
+const RETRY: Duration = millis(400);
 
 impl Engine {
     pub(super) fn press(
@@ -24,20 +28,28 @@ impl Engine {
     ) -> Result<(), EngineError> {
         let group = self.groups.get(&id).ok_or(EngineError::UnknownGroup)?;
         let addressee = group.protocol.addressee(call_type).map(str::to_owned);
+        if call_type == CallType::Emergency {
+            let elsewhere = self.presses.iter_mut().filter(|talk| talk.group != id);
+            elsewhere.for_each(|talk| talk.let_go(now));
+        }
         let waiting = self.presses.len();
         match self.presses.back_mut().filter(|talk| talk.is_held()) {
             Some(held) if held.group != id => {
                 return Err(CommandError::WrongState("the button is down on another group").into());
             }
-            Some(held) if call_type <= held.call_type => return Ok(()),
+            Some(held) if call_type <= held.call_type() => return Ok(()),
             Some(held) => {
-                held.call_type = call_type;
-                if held.addressee.is_some() && addressee.is_none() && !held.has_floor() {
-                    // What was said for one member is not for the group.
+                held.raise(call_type, now)?;
+                if held.addressee.is_some() && addressee.is_none() {
+                    // What was said for one member is not for the group, which gets a burst of its own.
+                    let has_asked = held.has_asked();
                     held.addressee = None;
+                    held.ask_again(now, now)?;
                     held.start_again(now)?;
-                }
-                if held.has_asked() {
+                    if has_asked {
+                        self.leave_private_floor(id, now);
+                    }
+                } else if held.has_asked() {
                     return self.tell(id, Command::Press(call_type), now);
                 }
             }
@@ -61,14 +73,15 @@ impl Engine {
     /// Those for the same listeners rise to its type, and the others give up.
     fn clear_the_way(&mut self, now: Instant) -> Result<(), EngineError> {
         let Some(urgent) = self.presses.back() else { return Ok(()) };
-        let (id, call_type, addressee) = (urgent.group, urgent.call_type, urgent.addressee.clone());
+        let (id, call_type, addressee) =
+            (urgent.group, urgent.call_type(), urgent.addressee.clone());
         for index in (0..self.presses.len()).rev() {
-            let Some(talk) = self.presses.get_mut(index).filter(|it| it.call_type < call_type)
+            let Some(talk) = self.presses.get_mut(index).filter(|it| it.call_type() < call_type)
             else {
                 continue;
             };
             if talk.group == id && talk.addressee == addressee {
-                talk.call_type = call_type;
+                talk.raise(call_type, now)?;
                 if talk.has_asked() {
                     self.tell(id, Command::Press(call_type), now)?;
                 }
@@ -89,18 +102,20 @@ impl Engine {
 
     /// Takes the first press to its group, unless it is there already.
     fn ask(&mut self, now: Instant) -> Result<(), EngineError> {
-        let Some(talk) = self.presses.front_mut().filter(|talk| !talk.has_asked()) else {
+        let Some(talk) =
+            self.presses.front_mut().filter(|talk| !talk.has_asked() && talk.is_due(now))
+        else {
             return Ok(());
         };
         talk.asked();
-        let (id, call_type) = (talk.group, talk.call_type);
+        let (id, call_type) = (talk.group, talk.call_type());
         // A private call may have begun or ended while it waited, and it was said for other ears.
         let addressee = self.groups.get(&id).and_then(|group| group.protocol.addressee(call_type));
         if addressee != talk.addressee.as_deref() && call_type != CallType::Emergency {
             let reason =
                 if talk.addressee.is_some() { DenyReason::NoCall } else { DenyReason::Busy };
             self.presses.pop_front();
-            self.announce(id, talkaround_core::Event::Denied { reason });
+            self.announce(id, Told::Denied { reason });
             return Ok(());
         }
         self.tell(id, Command::Press(call_type), now).inspect_err(|_| {
@@ -108,28 +123,59 @@ impl Engine {
         })
     }
 
+    /// Releases a private call's floor for a press that goes on, so its end is not told.
+    fn leave_private_floor(&mut self, group: GroupId, now: Instant) {
+        let told = self.events.len();
+        self.release(group, now);
+        let later = self.events.split_off(told);
+        self.events.extend(
+            later.into_iter().filter(|event| *event != Event::Group(group, Told::Released)),
+        );
+    }
+
+    /// Lets the press follow its group's event. Returns what the user is told, if anything.
     pub(super) fn follow_floor(
         &mut self,
         group: GroupId,
-        event: &talkaround_core::Event,
+        event: Told,
         now: Instant,
-    ) {
-        use talkaround_core::Event::{Denied, Granted, QueueChanged, Queued, Released, Revoked};
+    ) -> Option<Told> {
         let Some(talk) = self.presses.front_mut().filter(|t| t.group == group && t.has_asked())
         else {
-            return;
+            return Some(event);
         };
-        match event {
-            Granted => {
+        match &event {
+            Told::Granted => {
                 if let Err(error) = talk.granted(now) {
                     tracing::error!(%error, "cannot start the encoder, so the floor is given up");
                 }
+                return (!talk.owes_go_ahead()).then_some(event);
             }
-            Queued { .. } => talk.queued(),
-            QueueChanged { users } => talk.set_awaited(!users.is_empty()),
-            Denied { .. } | Revoked { .. } | Released => drop(self.presses.pop_front()),
+            Told::Queued { .. } => talk.queued(),
+            Told::QueueChanged { users } => talk.set_awaited(!users.is_empty()),
+            Told::Denied { reason }
+                if insists(talk) && matches!(reason, DenyReason::Busy | DenyReason::QueueFull) =>
+            {
+                let is_news = talk.is_first_refusal();
+                if talk.ask_again(now + RETRY, now).is_ok() {
+                    return is_news.then_some(Told::Queued { position: 1 });
+                }
+                self.presses.pop_front();
+            }
+            Told::Revoked { reason, .. }
+                if insists(talk) && talk.is_held() && !stops_an_emergency(*reason) =>
+            {
+                if talk.ask_again(now, now).is_ok() {
+                    return Some(Told::QueueReset);
+                }
+                self.presses.pop_front();
+            }
+            Told::Denied { .. } | Told::Revoked { .. } | Told::Released => {
+                drop(self.presses.pop_front())
+            }
             _ => {}
         }
+        Some(event)
     }
 
     /// Moves the presses on as far as they can go now.
@@ -137,6 +183,9 @@ impl Engine {
         while let Some(talk) = self.presses.front_mut() {
             let group = talk.group;
             if !talk.has_asked() {
+                if !talk.is_due(now) {
+                    break;
+                }
                 if let Err(error) = self.ask(now) {
                     tracing::warn!(%error, "a waiting press was refused");
                     self.events.push_back(Event::Withdrawn(group));
@@ -145,7 +194,7 @@ impl Engine {
             }
             match talk.poll(now) {
                 None => break,
-                Some(Need::GoAhead) => self.announce(group, talkaround_core::Event::Granted),
+                Some(Need::GoAhead) => self.announce(group, Told::Granted),
                 Some(Need::Send(voice)) => {
                     self.step(group, now, |protocol, cx| protocol.send_voice(voice, cx));
                 }
@@ -156,6 +205,7 @@ impl Engine {
                     self.step(group, now, |protocol, _| protocol.end_voice(frames));
                     self.release(group, now);
                 }
+                Some(Need::Waiting) => self.announce(group, Told::Queued { position: 1 }),
                 Some(Need::Withdraw) => self.withdraw(0, now),
             }
         }
@@ -177,6 +227,15 @@ impl Engine {
             }
         }
     }
+}
+
+/// An emergency for the group outlasts any refusal but a provisioned bar.
+fn insists(talk: &Talk) -> bool {
+    talk.is_emergency() && talk.addressee.is_none()
+}
+
+fn stops_an_emergency(reason: RevokeReason) -> bool {
+    matches!(reason, RevokeReason::TalkLimit | RevokeReason::Overridden(CallType::Emergency))
 }
 
 /// The narrowest of this node's links that have listeners, and of those that its listeners report.

@@ -172,7 +172,8 @@ impl Listen {
             Event::Denied { .. } | Event::Revoked { .. } => Tone::Denied,
             Event::LimitWarning { .. } => Tone::LimitWarning,
             Event::NobodyHears => Tone::NobodyHears,
-            Event::Alert { .. } => Tone::Emergency,
+            Event::Alert { .. } | Event::EmergencyWaiting { .. } => Tone::Emergency,
+            Event::PrivateGrant { .. } => Tone::GrantedPrivately,
             _ => return,
         });
     }

@@ -14,13 +14,18 @@ const LONGEST_SETTLING: Duration = millis(2000);
 /// mislead if they came later.
 const LONGEST_UNANSWERED: Duration = millis(8000);
 
+/// The same for an emergency, which may have to wait out another's whole burst.
+const LONGEST_EMERGENCY_WAIT: Duration = millis(120_000);
+/// An emergency that has had no answer by now is shown as queued, so that its user knows.
+const EMERGENCY_VERDICT: Duration = millis(900);
+
 pub(crate) struct Talk {
     pub group: GroupId,
-    pub call_type: CallType,
+    call_type: CallType,
     /// The member for whom it was spoken, in a private call.
     pub addressee: Option<String>,
     phase: Phase,
-    /// `None` while queued: what is said during a wait is not kept.
+    /// `None` while queued: what is said during a wait is not kept, except in an emergency.
     sender: Option<Sender>,
     codec: Codec,
     settings: SenderSettings,
@@ -32,6 +37,10 @@ pub(crate) struct Talk {
     settling_until: Option<Instant>,
     /// The floor was granted, but the user has not been told.
     owes_go_ahead: bool,
+    /// It is not taken to its group before this.
+    ask_at: Instant,
+    /// When an emergency that is still unanswered is shown as queued.
+    verdict_at: Option<Instant>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,6 +62,8 @@ pub(crate) enum Need {
     /// With the length of the burst.
     Release(u32),
     Withdraw,
+    /// Tell the user that the press waits.
+    Waiting,
     Fault(MicrophoneFault),
 }
 
@@ -69,9 +80,9 @@ impl Talk {
             SenderSettings { capture_delay: audio.capture_delay, bit_rate: audio.bit_rate };
         let sender = Some(Sender::new(format(codec), settings, conditions, now.since_origin())?);
         let phase = Phase::Behind;
-        Ok(Self {
+        let mut talk = Self {
             group,
-            call_type,
+            call_type: CallType::Normal,
             addressee: None,
             phase,
             sender,
@@ -82,7 +93,51 @@ impl Talk {
             asking_until: None,
             settling_until: None,
             owes_go_ahead: false,
-        })
+            ask_at: now,
+            verdict_at: None,
+        };
+        talk.raise(call_type, now)?;
+        Ok(talk)
+    }
+
+    pub fn call_type(&self) -> CallType {
+        self.call_type
+    }
+
+    pub fn is_emergency(&self) -> bool {
+        self.call_type == CallType::Emergency
+    }
+
+    pub fn raise(&mut self, call_type: CallType, now: Instant) -> Result<(), MediaError> {
+        self.call_type = call_type;
+        if self.is_emergency() && self.is_waiting() {
+            self.verdict_at = Some(now + EMERGENCY_VERDICT).filter(|_| self.phase != Phase::Queued);
+            self.asking_until = None;
+            if self.sender.is_none() && self.is_held() {
+                self.sender = Some(self.new_sender(now)?);
+            }
+            self.sender.iter_mut().for_each(Sender::keep_all);
+        }
+        Ok(())
+    }
+
+    /// The press is to be taken to its group again at `at`. If it had the floor, a new burst begins.
+    pub fn ask_again(&mut self, at: Instant, now: Instant) -> Result<(), MediaError> {
+        let had_floor = std::mem::replace(&mut self.phase, Phase::Behind) == Phase::Talking;
+        (self.ask_at, self.owes_go_ahead) = (at, false);
+        if had_floor {
+            self.start_again(now)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the user has yet to be told that the press waits.
+    pub fn is_first_refusal(&mut self) -> bool {
+        self.verdict_at.take().is_some()
+    }
+
+    pub fn is_due(&self, now: Instant) -> bool {
+        self.ask_at <= now
     }
 
     pub fn is_held(&self) -> bool {
@@ -114,16 +169,19 @@ impl Talk {
     }
 
     pub fn queued(&mut self) {
-        self.phase = Phase::Queued;
-        self.sender = None;
+        (self.phase, self.verdict_at) = (Phase::Queued, None);
+        if !self.is_emergency() {
+            self.sender = None;
+        }
     }
 
     /// Discards what has been said so far.
     pub fn start_again(&mut self, now: Instant) -> Result<(), MediaError> {
-        if self.sender.is_some() {
+        self.sender = None;
+        if self.is_held() {
             self.sender = Some(self.new_sender(now)?);
         }
-        Ok(())
+        self.raise(self.call_type, now)
     }
 
     fn new_sender(&self, now: Instant) -> Result<Sender, MediaError> {
@@ -131,7 +189,7 @@ impl Talk {
     }
 
     pub fn granted(&mut self, now: Instant) -> Result<(), MediaError> {
-        self.phase = Phase::Talking;
+        (self.phase, self.verdict_at, self.asking_until) = (Phase::Talking, None, None);
         self.owes_go_ahead = self.settling_until.is_some();
         let sender = self.sender.take().map_or_else(|| self.new_sender(now), Ok)?;
         self.sender.insert(sender).start(now.since_origin());
@@ -182,10 +240,15 @@ impl Talk {
         if self.settling_until.is_some_and(|until| until <= now) {
             self.set_microphone_ready(true, now);
         }
+        if self.verdict_at.take_if(|at| *at <= now).is_some() {
+            return Some(Need::Waiting);
+        }
         match self.phase {
-            Phase::Queued if self.let_go => return Some(Need::Withdraw),
-            Phase::Asking if self.let_go => {
-                let until = *self.asking_until.get_or_insert(now + LONGEST_UNANSWERED);
+            Phase::Queued if self.let_go && !self.is_emergency() => return Some(Need::Withdraw),
+            Phase::Asking | Phase::Queued if self.let_go => {
+                let longest =
+                    if self.is_emergency() { LONGEST_EMERGENCY_WAIT } else { LONGEST_UNANSWERED };
+                let until = *self.asking_until.get_or_insert(now + longest);
                 return (until <= now).then_some(Need::Withdraw);
             }
             Phase::Talking => {}
@@ -214,8 +277,10 @@ impl Talk {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        if self.phase == Phase::Asking {
-            return self.asking_until;
+        match self.phase {
+            Phase::Behind => return Some(self.ask_at),
+            Phase::Asking | Phase::Queued => return earliest([self.asking_until, self.verdict_at]),
+            _ => {}
         }
         let sender = self.sender.as_ref().filter(|_| self.has_floor())?;
         earliest([sender.deadline().map(|due| Instant::ZERO + due), self.settling_until])

@@ -180,6 +180,11 @@ fn names(event: Told) -> Vec<String> {
         | Told::IncomingCall { user, .. }
         | Told::CallStarted { user, .. }
         | Told::Alert { user, .. }
+        | Told::AlertDetails { user, .. }
+        | Told::EmergencyWaiting { user }
+        | Told::NameClash { user }
+        | Told::NameRefused { by: user }
+        | Told::PrivateGrant { user }
         | Told::AlertCancelled { user, .. }
         | Told::AlertAcknowledged { user, .. }
         | Told::Message { user, .. }

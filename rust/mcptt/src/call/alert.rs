@@ -60,7 +60,7 @@ impl Alerts {
         if !may_alert(step.me, step) {
             return Err(CommandError::NotAllowed("this member may not raise an alert"));
         }
-        let location = location.filter(is_fix);
+        let location = location.filter(Location::is_fix);
         if location.is_some_and(|place| location::decode(&write_location(place)).is_none()) {
             return Err(CommandError::InvalidArgument("the location is no place on Earth".into()));
         }
@@ -198,12 +198,6 @@ impl Alerts {
     }
 }
 
-/// A receiver without a fix gives zeros, or no numbers at all.
-fn is_fix(place: &Location) -> bool {
-    let degrees = [place.latitude, place.longitude];
-    degrees != [0.0; 2] && !degrees.iter().all(|it| it.is_nan())
-}
-
 fn may_alert(user: &str, step: &Step<'_>) -> bool {
     step.config.member(user).is_none_or(|member| member.emergency)
 }
@@ -218,5 +212,5 @@ fn write_location(place: Location) -> Vec<u8> {
 
 fn read_location(value: &[u8]) -> Option<Location> {
     let (latitude, longitude, altitude_m) = location::decode(value)?;
-    Some(Location { latitude, longitude, altitude_m }).filter(is_fix)
+    Some(Location { latitude, longitude, altitude_m }).filter(Location::is_fix)
 }

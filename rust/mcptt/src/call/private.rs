@@ -248,7 +248,10 @@ impl PrivateCall {
         call.own.key_id = offer.key_id;
         call.open(offer, step);
         // 3.2
-        if *commencement == Commencement::Automatic && call.accept(None, step) {
+        if *commencement == Commencement::Automatic
+            && step.config.auto_answer_private
+            && call.accept(None, step)
+        {
             return;
         }
         // 4.1

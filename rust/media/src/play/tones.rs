@@ -10,6 +10,8 @@ use crate::SAMPLE_RATE;
 pub enum Tone {
     /// Talk now.
     Granted,
+    /// Talk now, but only one member will hear.
+    GrantedPrivately,
     /// The press was refused.
     Denied,
     /// Keep holding: your turn will come.
@@ -30,6 +32,7 @@ impl Tone {
         match self {
             // Short, because the user is already speaking into the microphone beside it.
             Self::Granted => &[(900, 35), (1350, 45)],
+            Self::GrantedPrivately => &[(1100, 30), (0, 20), (1100, 30), (0, 20), (1650, 45)],
             Self::Denied => &[(420, 350)],
             Self::Queued => &[(750, 70), (0, 70), (750, 70)],
             Self::Overridden => &[(1200, 90), (850, 90), (560, 160)],
@@ -65,7 +68,7 @@ pub(super) struct Tones {
 
 impl Tones {
     pub fn push(&mut self, tone: Tone) {
-        if tone == Tone::Granted {
+        if matches!(tone, Tone::Granted | Tone::GrantedPrivately) {
             // The go-ahead cannot wait, and makes older news of the floor untrue.
             self.queue.retain(|&waiting| waiting == Tone::Emergency);
             self.queue.push_front(tone);

@@ -7,6 +7,12 @@ use crate::{FRAME, FRAME_SAMPLES, duration_of, frames_in};
 
 /// Speech older than this when the floor is granted is too stale to send.
 const MAX_BACKLOG: Duration = Duration::from_secs(2);
+/// The same for speech that must not be lost. It leaves room in the queue for what follows.
+const LONGEST_BACKLOG: Duration = Duration::from_secs(50);
+/// Of each pause in a long backlog, this many frames are kept.
+const KEPT_PAUSE: usize = 12;
+/// A frame with less than this many times the energy of the background is part of a pause.
+const PAUSE_ENERGY: u64 = 4;
 /// An app may push a recording all at once; this much of it is kept.
 const MAX_QUEUED: usize = 60 * 50;
 /// A shorter wait for audio is more likely a busy processor than a hole in the capture.
@@ -29,6 +35,8 @@ pub(super) struct Capture {
     /// When frame 0 began, going by when the microphone delivers.
     origin: Duration,
     last_audio: Option<Duration>,
+    /// What is said before the start is kept, however long that takes.
+    pub keeps_all: bool,
 }
 
 impl Capture {
@@ -40,6 +48,7 @@ impl Capture {
             pressed: now,
             origin: now,
             last_audio: None,
+            keeps_all: false,
         }
     }
 
@@ -74,10 +83,36 @@ impl Capture {
 
     /// Forgets what is too old to send; the burst then starts that much later.
     pub fn drop_stale(&mut self, now: Duration) {
-        let stale = frames_in(now.saturating_sub(self.origin + MAX_BACKLOG));
+        let backlog = if self.keeps_all { LONGEST_BACKLOG } else { MAX_BACKLOG };
+        let stale = frames_in(now.saturating_sub(self.origin + backlog));
         self.queue.drain(..self.queue.len().min(stale as usize));
         self.origin += FRAME * stale;
         self.pressed += FRAME * stale;
+    }
+
+    /// A backlog that is too long to send at once goes at the pace of speech, so all that follows
+    /// is late by its length. Its pauses are therefore cut short.
+    pub fn pace_backlog(&mut self, now: Duration) {
+        if !self.keeps_all || now.saturating_sub(self.origin) <= MAX_BACKLOG {
+            return;
+        }
+        let energy = |frame: &Captured| -> u64 {
+            frame
+                .iter()
+                .flat_map(|it| it.iter())
+                .map(|it| u64::from(it.unsigned_abs()).pow(2))
+                .sum()
+        };
+        let mut energies: Vec<_> = self.queue.iter().map(energy).collect();
+        energies.sort_unstable();
+        let background = energies.get(energies.len() / 10).copied().unwrap_or(0);
+        let mut paused = 0;
+        self.queue.retain(|frame| {
+            paused = if energy(frame) <= background * PAUSE_ENERGY { paused + 1 } else { 0 };
+            paused <= KEPT_PAUSE
+        });
+        self.origin += FRAME * (energies.len() - self.queue.len()) as u32;
+        self.pressed = now.saturating_sub(MAX_LEAD);
     }
 
     /// When the next frame may be taken, if there is one.

@@ -113,6 +113,11 @@ impl Sender {
         self.close_capture_if_due(now);
     }
 
+    /// Keeps up to 50 s from before the start, for an emergency that must wait.
+    pub fn keep_all(&mut self) {
+        self.capture.keeps_all = true;
+    }
+
     /// The microphone only became ready now, so its silence so far was no fault.
     pub fn expect_audio(&mut self, now: Duration) {
         self.microphone.excuse_until(now);
@@ -124,6 +129,7 @@ impl Sender {
             if self.phase == Phase::Capturing {
                 self.capture.drop_stale(now);
             }
+            self.capture.pace_backlog(now);
             self.last_sent = Some(now);
         }
     }

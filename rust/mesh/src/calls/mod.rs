@@ -2,22 +2,26 @@
 
 mod alert;
 mod broadcast;
+mod mayday;
 mod message;
 mod private;
 
 use alert::Alerts;
 use broadcast::Broadcasts;
+use mayday::Maydays;
 use message::{Inbox, Outbox};
 use private::PrivateCalls;
 use talkaround_core::{CallType, Command, CommandError, Instant, earliest};
 
 use crate::context::{Received, Step};
+use crate::journal::Journal;
 use crate::presence::Members;
 
 #[derive(Default)]
 pub(crate) struct Calls {
     pub private: PrivateCalls,
     pub broadcasts: Broadcasts,
+    pub maydays: Maydays,
     alerts: Alerts,
     inbox: Inbox,
     outbox: Outbox,
@@ -31,6 +35,7 @@ impl Calls {
         command: Command,
         on_group: Option<CallType>,
         members: &Members,
+        journal: &mut Journal,
         step: &mut Step,
     ) -> Result<Option<Command>, CommandError> {
         match command {
@@ -48,22 +53,31 @@ impl Calls {
             Command::HangUp if self.private.is_busy() => self.private.hang_up(step),
             Command::HangUp if self.broadcasts.is_originator() => self.broadcasts.hang_up(step),
             Command::Call { broadcast: true } => self.broadcasts.call(step)?,
-            Command::Alert(location) => self.alerts.own.raise(location, step)?,
-            Command::CancelAlert => self.alerts.own.cancel(step),
-            Command::AcknowledgeAlert { user } => self.alerts.shown.acknowledge(&user, step)?,
+            Command::Alert(location) => self.alerts.own.raise(location, journal, step)?,
+            Command::CancelAlert => self.alerts.own.cancel(journal, step),
+            Command::AcknowledgeAlert { user } => {
+                self.alerts.others.acknowledge(&user, journal, step)?
+            }
             Command::SendMessage { id, to, data } => {
                 self.outbox.send(id, to, data, members, step)?
             }
             command => return Ok(Some(command)),
         }
+        self.alerts.follow(journal, step);
         Ok(None)
     }
 
-    pub fn receive(&mut self, received: Received, members: &Members, step: &mut Step) {
+    pub fn receive(
+        &mut self,
+        received: Received,
+        members: &Members,
+        journal: &mut Journal,
+        step: &mut Step,
+    ) {
         self.private.receive(received, step);
         self.broadcasts.receive(received, step);
-        self.alerts.own.receive(received, step);
-        self.alerts.shown.receive(received, step);
+        self.maydays.receive(received, step);
+        self.alerts.receive(received, journal, step);
         self.inbox.receive(received, members.len(), step);
         self.outbox.receive(received, step);
     }
@@ -74,11 +88,10 @@ impl Calls {
         self.outbox.leave(step);
     }
 
-    pub fn tick(&mut self, members: &Members, step: &mut Step) {
+    pub fn tick(&mut self, members: &Members, journal: &mut Journal, step: &mut Step) {
         self.private.tick(step);
         self.broadcasts.tick(step);
-        self.alerts.own.tick(step);
-        self.alerts.shown.tick(step);
+        self.alerts.tick(journal, step);
         self.inbox.tick(step);
         self.outbox.tick(members, step);
     }
@@ -87,8 +100,8 @@ impl Calls {
         earliest([
             self.private.deadline(),
             self.broadcasts.deadline(),
-            self.alerts.own.deadline(),
-            self.alerts.shown.deadline(),
+            self.maydays.deadline(),
+            self.alerts.deadline(),
             self.inbox.deadline(),
             self.outbox.deadline(),
         ])

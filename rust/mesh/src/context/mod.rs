@@ -46,6 +46,8 @@ pub(crate) struct Received<'a> {
     pub hops: u8,
     /// The link on which it arrived.
     pub link: LinkProperties,
+    /// It came straight from a neighbour that has echoed this node, and so is no recording.
+    pub is_fresh: bool,
     pub message: &'a Message,
 }
 

@@ -26,7 +26,7 @@ impl Token {
     }
 }
 
-/// Names one burst or one request. Two seconds who both take the floor share a token.
+/// Names one burst or one request. Two queued members who both take the floor share a token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Holder {
     pub token: Token,

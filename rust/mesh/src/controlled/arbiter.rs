@@ -93,6 +93,7 @@ impl Arbiter {
         let Some(rank) = rank else { return self.finish(holder, Some(Reason::ListenOnly), step) };
         if let Some(talker) = self.talkers.iter_mut().find(|talker| talker.claim.holder == holder) {
             if rank > talker.claim.rank {
+                talker.limit.raise(talker.claim, rank, &step.me.config, step.now);
                 talker.claim.rank = rank;
                 self.talkers.sort_by_key(|talker| std::cmp::Reverse(talker.claim.rank));
                 self.changed(step);
@@ -187,11 +188,13 @@ impl Arbiter {
         } else {
             (0, Reason::Busy)
         };
-        while let Some(surplus) = self.queue.entries().get(room) {
-            self.finish(surplus.holder, Some(reason), step);
+        while let Some(surplus) = self.queue.surplus(room) {
+            self.finish(surplus, Some(reason), step);
         }
         if !self.queue.is_empty() {
-            self.talkers.iter_mut().for_each(|talker| talker.limit.shorten(config, step.now));
+            self.talkers
+                .iter_mut()
+                .for_each(|talker| talker.limit.shorten(talker.claim, config, step.now));
         }
     }
 

@@ -100,6 +100,14 @@ impl ControlledFloor {
         self.participant.pressed()
     }
 
+    pub fn own_burst(&self) -> Option<Claim> {
+        self.participant.burst.claim()
+    }
+
+    pub fn bursts(&self) -> &Bursts {
+        &self.bursts
+    }
+
     pub fn interrupt(&mut self, reason: DenyReason, revoked: Event, step: &mut Step) {
         self.participant.interrupt(reason, revoked, step);
         self.advance(step);
@@ -181,8 +189,8 @@ impl ControlledFloor {
         if let Some(arbiter) = &mut self.arbiter {
             arbiter.admit(Holder::of(received), step);
         }
-        if self.membership.is_listening(step)
-            && let Some(claim) = Claim::of(received, step)
+        if let Some(claim) = Claim::of(received, step)
+            && (self.membership.is_listening(step) || claim.is_emergency())
             && self.bursts.heard(claim, received.hops, step)
         {
             let id = self.bursts.get(claim.holder).and_then(|burst| burst.id);
@@ -298,8 +306,12 @@ impl ControlledFloor {
         if !self.membership.is_in() {
             self.participant.abort(step);
         }
+        // An emergency that outlives its call starts another.
+        if self.pressed().is_some() {
+            self.membership.enter(step);
+        }
         if !self.membership.is_listening(step) {
-            self.bursts.end_all(step);
+            self.bursts.end_all(|claim| !claim.is_emergency(), step);
         }
         let before = std::mem::replace(&mut self.call, self.membership.call());
         if before == self.call {

@@ -47,6 +47,7 @@ impl Participant {
         let press = self.press.get_or_insert_with(|| Press::new(rank, step));
         if is_raised {
             press.claim.rank = rank;
+            press.position.take_if(|_| press.claim.is_emergency());
             self.burst.raise(rank, step);
             self.ask_again(step.now);
         }
@@ -60,8 +61,11 @@ impl Participant {
         }
     }
 
-    /// The call is over, or its controller does not answer.
+    /// The call is over, or its controller does not answer. An emergency needs neither.
     pub fn abort(&mut self, step: &mut Step) {
+        if self.pressed() == Some(CallType::Emergency) {
+            return;
+        }
         let revoked = Event::Revoked { reason: RevokeReason::CallEnded, by: None };
         self.interrupt(DenyReason::NoCall, revoked, step);
     }
@@ -187,6 +191,13 @@ impl Participant {
         {
             self.unanswered_since.get_or_insert(step.now);
             self.requests.push(press.request(call.0, step));
+        }
+        if let Some(Press { claim, position: None, .. }) = self.press
+            && claim.is_emergency()
+            && self.burst.claim().is_none()
+            && waited >= step.timers.emergency_time_out()
+        {
+            self.burst.begin(claim.holder.token, claim.rank, Reach::Group, step);
         }
         self.burst.advance(step, |_, _| {});
     }

@@ -54,12 +54,19 @@ impl Arbitrator {
             return Ruling::Yield;
         } else if other.rank > own.rank {
             step.send(Reach::Group, Body::Grant(Grant { to: Some(other.to_wire(step.now)) }));
-        } else if !config.queueing {
-            self.deny(Reason::Busy, ticket, burst, step);
-        } else if let Some(turned_away) = self.queue.insert(entry, config.queue_size) {
-            self.deny(Reason::QueueFull, turned_away.holder.token, burst, step);
         } else {
-            burst.shorten_limit(step);
+            self.queue.insert(entry, MAX_QUEUE + 1);
+            let (size, reason) = match config.queueing {
+                true => (config.queue_size, Reason::QueueFull),
+                false => (0, Reason::Busy),
+            };
+            while let Some(surplus) = self.queue.surplus(size) {
+                self.queue.remove(surplus);
+                self.deny(reason, surplus.token, burst, step);
+            }
+            if !self.queue.is_empty() {
+                burst.shorten_limit(step);
+            }
         }
         Ruling::TalkOn
     }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use talkaround_core::config::Hear;
-use talkaround_core::{BurstId, CallType, Codec, Event, Heard, Instant, Voice};
+use talkaround_core::{BurstId, CallType, Codec, Event, Heard, Instant, NodeId, Voice};
 
 use super::claim::{Claim, strongest};
 use crate::context::{Holder, Step};
@@ -129,8 +129,8 @@ impl Bursts {
         self.ended.push_back(Ended { holder, id: burst.and_then(|burst| burst.id), presumed_at });
     }
 
-    pub fn end_all(&mut self, step: &mut Step) {
-        while let Some(burst) = self.live.first() {
+    pub fn end_all(&mut self, which: fn(Claim) -> bool, step: &mut Step) {
+        while let Some(burst) = self.live.iter().find(|burst| which(burst.claim)) {
             self.end(burst.claim.holder, Ending::Presumed, step);
         }
     }
@@ -149,6 +149,7 @@ impl Bursts {
         let lower = strongest(candidates.filter(|claim| Some(*claim) != upper));
         let chosen = match lower.map(|_| step.me.config.hear(&step.me.user)) {
             None | Some(Hear::Overriding) => [upper, None],
+            Some(Hear::Overridden) if upper.is_some_and(Claim::is_emergency) => [upper, None],
             Some(Hear::Overridden) => [lower, None],
             Some(Hear::Both) => [upper, lower],
         };
@@ -191,6 +192,12 @@ impl Bursts {
     /// The talkers who were heard just now.
     pub fn fresh(&self, now: Instant) -> impl Iterator<Item = Claim> + Clone {
         self.live.iter().filter(move |burst| !burst.has_faded(now)).map(|burst| burst.claim)
+    }
+
+    /// The nodes whose emergencies this one plays.
+    pub fn audible_emergencies(&self) -> impl Iterator<Item = NodeId> {
+        let audible = self.live.iter().filter(|it| it.id.is_some() && it.audible);
+        audible.filter(|it| it.claim.is_emergency()).map(|it| it.claim.holder.node)
     }
 
     /// The talker to ask for the floor.

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use talkaround_core::{Instant, Rank};
+use talkaround_core::{CallType, Instant, Rank};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self, Message};
 
@@ -51,6 +51,10 @@ impl Claim {
     pub fn update(&mut self, sighting: Self) {
         self.rank = self.rank.max(sighting.rank);
         self.began_ms = self.began_ms.min(sighting.began_ms);
+    }
+
+    pub fn is_emergency(self) -> bool {
+        self.rank.call_type == CallType::Emergency
     }
 
     pub fn count(self, now: Instant) -> u32 {

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use talkaround_core::config::GroupConfig;
-use talkaround_core::{Event, Instant, RevokeReason};
+use talkaround_core::{CallType, Event, Instant, Rank, RevokeReason};
 
+use super::claim::Claim;
 use crate::context::Step;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -26,9 +27,18 @@ impl TalkLimit {
         Self { began: now, ends, warn_at }
     }
 
-    /// Somebody waits. The talker still gets the whole warning.
-    pub fn shorten(&mut self, config: &GroupConfig, now: Instant) {
-        let Some(limit) = config.talk_limit_when_queued else { return };
+    /// A burst that becomes an emergency has the whole limit from then on.
+    pub fn raise(&mut self, talker: Claim, rank: Rank, config: &GroupConfig, now: Instant) {
+        if rank.call_type == CallType::Emergency && !talker.is_emergency() {
+            *self = Self::new(config, now);
+        }
+    }
+
+    /// Somebody waits. The talker still gets the whole warning, and an emergency the whole limit.
+    pub fn shorten(&mut self, talker: Claim, config: &GroupConfig, now: Instant) {
+        let Some(limit) = config.talk_limit_when_queued.filter(|_| !talker.is_emergency()) else {
+            return;
+        };
         let lead = lead(config, limit);
         let warn_at = now.max(self.began + (limit - lead));
         if self.ends.is_none_or(|ends| warn_at + lead < ends) {

@@ -106,6 +106,14 @@ impl MeshFloor {
         claim.map(|claim| claim.rank.call_type)
     }
 
+    pub fn own_burst(&self) -> Option<Claim> {
+        self.own.claim()
+    }
+
+    pub fn bursts(&self) -> &Bursts {
+        &self.bursts
+    }
+
     /// Ends this user's press: with `revoked` if it has the floor, or else denied for `reason`.
     pub fn interrupt(&mut self, reason: DenyReason, revoked: Event, step: &mut Step) {
         match self.state {
@@ -123,7 +131,7 @@ impl MeshFloor {
 
     /// Ends what is being heard, before the floor is dropped.
     pub fn close(&mut self, step: &mut Step) {
-        self.bursts.end_all(step);
+        self.bursts.end_all(|_| true, step);
         self.shown_queue.show(&Queue::default(), step);
     }
 

@@ -186,6 +186,7 @@ impl Bounds {
             origin,
             sender: origin,
             hops: 0,
+            is_fresh: true,
             link: LinkProperties::LAN,
             message: &message,
         };

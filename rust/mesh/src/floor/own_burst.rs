@@ -13,6 +13,7 @@ use crate::retransmission::Retransmission;
 use crate::timers::{ACK_REQUEST_GAP, ANNOUNCEMENT_GAP, QUEUE_ANNOUNCEMENT_GAP};
 
 /// From this loss on, speech is spared the way through a controller, on which nothing is repaired.
+/// An emergency always is.
 const BYPASS_PERCENT: u8 = 15;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -57,12 +58,17 @@ impl OwnBurst {
     }
 
     pub fn raise(&mut self, rank: Rank, step: &Step) {
-        self.live.iter_mut().for_each(|live| live.claim.rank = live.claim.rank.max(rank));
+        if let Some(Live { claim, limit, .. }) = &mut self.live {
+            limit.raise(*claim, rank, &step.me.config, step.now);
+            claim.rank = claim.rank.max(rank);
+        }
         self.announce_soon(0, step);
     }
 
     pub fn send_voice(&mut self, voice: Voice, step: &mut Step) {
-        if self.audience.loss_percent() >= BYPASS_PERCENT {
+        if self.audience.loss_percent() >= BYPASS_PERCENT
+            || self.claim().is_some_and(Claim::is_emergency)
+        {
             self.bypass_controller();
         }
         let Some(Live { claim, reach, frames, .. }) = &mut self.live else { return };
@@ -90,7 +96,9 @@ impl OwnBurst {
 
     /// Somebody waits for the floor.
     pub fn shorten_limit(&mut self, step: &Step) {
-        self.live.iter_mut().for_each(|live| live.limit.shorten(&step.me.config, step.now));
+        self.live
+            .iter_mut()
+            .for_each(|live| live.limit.shorten(live.claim, &step.me.config, step.now));
     }
 
     pub fn overridden_by(&self) -> Option<Holder> {
@@ -118,7 +126,7 @@ impl OwnBurst {
     pub fn review(&mut self, step: &mut Step) -> Option<RevokeReason> {
         let unacknowledged = self.audience.tick(step);
         let live = self.live.as_mut()?;
-        unacknowledged.or_else(|| live.limit.tick(step))
+        unacknowledged.filter(|_| !live.claim.is_emergency()).or_else(|| live.limit.tick(step))
     }
 
     /// Ends the burst, and tells the user `event`.

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use talkaround_core::config::MAX_QUEUE;
-use talkaround_core::{Event, Instant, NodeId, Rank};
+use talkaround_core::{CallType, Event, Instant, NodeId, Rank};
 use talkaround_wire::proto;
 
 use crate::context::{Holder, Step, Token};
@@ -64,6 +64,13 @@ impl Queue {
         let at = self.0.iter().position(|known| order(known) > order(&entry));
         self.0.insert(at.unwrap_or(self.0.len()), entry);
         if self.0.len() > size { self.0.pop() } else { None }
+    }
+
+    /// The last entry beyond `size` places, unless it is an emergency, for which there is always room.
+    pub fn surplus(&self, size: usize) -> Option<Holder> {
+        let last = self.0.last().filter(|_| self.0.len() > size)?;
+        (last.rank.call_type != CallType::Emergency || self.0.len() > MAX_QUEUE)
+            .then_some(last.holder)
     }
 
     /// Returns whether it was there.

@@ -8,9 +8,11 @@ mod evidence;
 mod signer;
 mod verifier;
 
+use std::collections::BTreeSet;
+
 use signer::Signer;
-use talkaround_core::NodeId;
-use talkaround_core::config::{GroupConfig, Identity};
+use talkaround_core::config::{GroupConfig, Identity, MAX_MEMBERS};
+use talkaround_core::{Event, NodeId};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Call, Message, call};
 use verifier::Verifier;
@@ -24,12 +26,14 @@ pub(crate) struct Signatures {
     signer: Option<Signer>,
     /// Only if it lists anybody's.
     verifier: Option<Verifier>,
+    /// The nodes that have said that they refuse this user's name.
+    refusers: BTreeSet<NodeId>,
 }
 
 impl Signatures {
     pub fn new(config: &GroupConfig, identity: Option<Identity>) -> Self {
         let verifier = config.verified_members().next().map(|_| Verifier::default());
-        Self { signer: identity.map(Signer::new), verifier }
+        Self { signer: identity.map(Signer::new), verifier, refusers: BTreeSet::new() }
     }
 
     /// Completes one of this node's messages. Nothing in it may change afterwards.
@@ -47,7 +51,20 @@ impl Signatures {
         step: &mut Step,
     ) -> bool {
         self.signer.iter_mut().for_each(|it| it.heard(from, message, step.me.node, step.now));
-        self.verifier.as_mut().is_none_or(|verifier| verifier.admit(from, message, signed, step))
+        let is_admitted = self
+            .verifier
+            .as_mut()
+            .is_none_or(|verifier| verifier.admit(from, message, signed, step));
+        if let Some(Body::NameRefused(refusal)) = &message.body
+            && is_admitted
+            && refusal.node == step.me.node.0
+            && self.refusers.len() < MAX_MEMBERS
+            && let Some(by) = step.introduce(from, &refusal.user)
+            && self.refusers.insert(from)
+        {
+            step.emit(Event::NameRefused { by });
+        }
+        is_admitted
     }
 }
 
@@ -70,7 +87,8 @@ fn signed_by<'a>(
     member.public_key?.has_signed(&text, signature).then_some(&member.id)
 }
 
-/// All but speech, what a private call's own keys protect, and the upkeep of links and presence.
+/// All but speech, what a private call's own keys protect, the journal's entries, which their
+/// devices sign, and the upkeep of links and presence.
 fn needs_signature(message: &Message) -> bool {
     !matches!(
         message.body,
@@ -85,6 +103,7 @@ fn needs_signature(message: &Message) -> bool {
                 | Body::Probe(_)
                 | Body::Vouch(_)
                 | Body::Doubt(_)
+                | Body::Sync(_)
         )
     )
 }
@@ -105,6 +124,8 @@ fn own_name(message: &Message) -> Option<&str> {
         Body::Presence(it) => &it.user,
         Body::Data(it) => &it.user,
         Body::Receipt(it) => &it.user,
+        Body::Mayday(it) => &it.user,
+        Body::NameRefused(it) => &it.user,
         _ => return None,
     })
 }

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use talkaround_core::config::normalise_name;
+use talkaround_core::config::{MAX_MEMBERS, normalise_name};
 use talkaround_core::window::Counters;
-use talkaround_core::{Event, Instant, MismatchKind, NodeId, Notices, Rank};
+use talkaround_core::{Event, Instant, MismatchKind, NodeId, Notices, Rank, make_room};
 use talkaround_wire::proto::message::Body;
-use talkaround_wire::proto::{Call, Message, Second, Signature, call};
+use talkaround_wire::proto::{Call, Message, NameRefused, Second, Signature, call};
 
 use super::evidence::Evidence;
 use super::{needs_signature, own_name, signed_by};
-use crate::context::{Holder, Step, Token};
-use crate::timers::{SIGNATURE_GRACE, SIGNATURE_LIFETIME};
+use crate::context::{Holder, Reach, Step, Token};
+use crate::timers::{REFUSAL_GAP, SIGNATURE_GRACE, SIGNATURE_LIFETIME};
 
 /// A member has a new node after each restart.
 const MAX_NODES_EACH: usize = 16;
@@ -21,6 +21,8 @@ pub(crate) struct Verifier {
     members: BTreeMap<String, BTreeMap<NodeId, SigningNode>>,
     evidence: Evidence,
     impostors: Notices<String>,
+    /// When each node was last told that its name is refused.
+    refused: BTreeMap<NodeId, Instant>,
 }
 
 struct SigningNode {
@@ -144,6 +146,9 @@ impl Verifier {
         }
         // It may be that very member with an outdated file, who must still be heard.
         step.directory.learn(origin, &format!("{origin:?}"), step.now);
+        if matches!(message.body, Some(Body::Alert(_) | Body::Talking(_))) {
+            self.refuse_name(origin, step);
+        }
         matches!(
             message.body,
             Some(
@@ -152,8 +157,20 @@ impl Verifier {
                     | Body::Ack(_)
                     | Body::Call(_)
                     | Body::Presence(_)
+                    | Body::Mayday(_)
+                    | Body::Alert(_)
+                    | Body::AlertCancel(_)
             )
         )
+    }
+
+    fn refuse_name(&mut self, node: NodeId, step: &mut Step) {
+        if self.refused.get(&node).is_none_or(|at| step.now - *at >= REFUSAL_GAP) {
+            make_room(&mut self.refused, MAX_MEMBERS, |at| *at);
+            self.refused.insert(node, step.now);
+            let refusal = NameRefused { node: node.0, user: step.me.user.clone() };
+            step.send(Reach::Node(node), Body::NameRefused(refusal));
+        }
     }
 }
 

@@ -32,7 +32,7 @@ pub(crate) use urgency::{Urgency, subject};
 use width::Width;
 
 use crate::context::Step;
-use crate::timers::{SCHEDULED_LINK, Timers};
+use crate::timers::{LONGEST_SLOT, SCHEDULED_LINK, Timers};
 
 /// What IP, UDP, a radio's headers and its preamble add to a packet's time on the air, in bytes.
 const AIR_OVERHEAD: usize = 88;
@@ -114,6 +114,13 @@ impl Paths {
         self.delays.contains_key(&link)
     }
 
+    /// Whether the sender has echoed one of this node's packets, which no recording can.
+    pub fn is_live(&self, hop: Hop) -> bool {
+        self.neighbours
+            .get(hop.sender)
+            .is_some_and(|it| it.delay(hop.link, Duration::ZERO).is_some())
+    }
+
     /// How long a frame has travelled that came by `hop` after passing `relays`.
     pub fn transit(&self, hop: Hop, relays: u8) -> Duration {
         let declared = self.links.get(&hop.link).map_or(Duration::ZERO, |link| link.delay);
@@ -128,7 +135,7 @@ impl Paths {
         let link = self.links.get(&link)?;
         let bits = 8 * (frame_bytes + envelope::OVERHEAD + AIR_OVERHEAD) as u32;
         (link.medium == Medium::Shared && link.delay < SCHEDULED_LINK)
-            .then(|| millis(1500) * bits / link.bit_rate)
+            .then(|| (millis(1500) * bits / link.bit_rate).min(LONGEST_SLOT))
     }
 
     /// A declared delay is the first guess for a link, and counts only until a neighbour on it is

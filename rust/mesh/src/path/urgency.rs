@@ -3,7 +3,7 @@
 use talkaround_core::{CallType, Flow, NodeId, Rank, Subject};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::sealed::Kind;
-use talkaround_wire::proto::{Call, Message, call, relay};
+use talkaround_wire::proto::{Call, Message, Sync, call, relay, sync};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Urgency {
@@ -36,9 +36,14 @@ impl Urgency {
             ) => (if urgent { 1 } else { 2 }, Flow::Floor),
             Some(Body::Call(Call { step: Some(call::Step::Arbitration(_)) })) => (2, Flow::Floor),
             Some(Body::Relay(_) | Body::Call(_)) => (4, Flow::CallControl),
-            Some(Body::Alert(_) | Body::AlertAck(_) | Body::AlertCancel(_)) => {
-                (1, Flow::CallControl)
-            }
+            Some(Body::Sync(Sync { step: Some(sync::Step::Summary(_)) })) => (4, Flow::CallControl),
+            Some(
+                Body::Alert(_)
+                | Body::AlertAck(_)
+                | Body::AlertCancel(_)
+                | Body::Sync(_)
+                | Body::Mayday(_),
+            ) => (1, Flow::CallControl),
             Some(
                 Body::Invite(_)
                 | Body::InviteReply(_)
@@ -70,6 +75,9 @@ pub(crate) fn subject(node: NodeId, message: &Message) -> Option<Subject> {
         Body::Ack(ack) if ack.user.is_empty() => (3, ack.talker),
         Body::Collide(collide) => (4, collide.loser.as_ref()?.node),
         Body::Hello(_) => (5, 0),
+        Body::Mayday(_) => (13, 0),
+        Body::Sync(Sync { step: Some(sync::Step::Summary(_)) }) => (14, 0),
+        Body::Sync(Sync { step: Some(sync::Step::Pull(_)) }) => (15, 0),
         Body::Relay(relay) => match relay.step.as_ref()? {
             relay::Step::Seek(_) => (6, relay.talker),
             relay::Step::Offer(_) => (7, relay.talker),

@@ -8,7 +8,8 @@ use talkaround_wire::proto::{self, Presence};
 
 use crate::context::Step;
 use crate::timers::{
-    FIRST_PRESENCE_SPREAD, PRESENCE_SPACING, answer_spread, gap_between_changes, presence_period,
+    FIRST_PRESENCE_SPREAD, NAMESAKE_OVERLAP, PRESENCE_SPACING, answer_spread, gap_between_changes,
+    presence_period,
 };
 
 /// A change is announced this many times.
@@ -71,6 +72,12 @@ impl Announcer {
     pub fn path_changed(&mut self, members: usize, step: &mut Step) {
         let delay = step.jitter(answer_spread(members));
         self.by(step.now + delay, gap_between_changes(members));
+    }
+
+    /// Speaks again once a node from before a restart would have fallen silent.
+    pub fn met_namesake(&mut self, step: &Step) {
+        self.copies_owed = COPIES;
+        self.by(step.now + NAMESAKE_OVERLAP * 2, PRESENCE_SPACING);
     }
 
     /// This node is one of `named` that are to answer.

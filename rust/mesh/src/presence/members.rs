@@ -1,6 +1,6 @@
 //! The nodes that are taken to be reachable, and what the user is told of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use talkaround_core::config::MAX_MEMBERS;
@@ -10,7 +10,7 @@ use talkaround_wire::proto::Presence;
 use super::watch::Watch;
 use crate::context::{Received, Step};
 use crate::relay::Network;
-use crate::timers::{LINK_REVIEW, PRESENCE_GATHERING};
+use crate::timers::{LINK_REVIEW, NAMESAKE_OVERLAP, PRESENCE_GATHERING};
 
 const NOTABLE_PERCENT: u8 = 10;
 
@@ -20,6 +20,8 @@ pub(crate) struct Members {
     changed: bool,
     shown: Vec<MemberPresence>,
     review_at: Option<Instant>,
+    /// The names that two radios go by.
+    clashes: BTreeSet<String>,
 }
 
 struct Member {
@@ -27,6 +29,7 @@ struct Member {
     version: u32,
     /// The relays that its last Presence passed.
     relays: u8,
+    met_at: Instant,
     heard_at: Instant,
 }
 
@@ -59,6 +62,7 @@ impl Members {
         let Some(user) = step.introduce(received.origin, &presence.user) else { return false };
         let known = self.members.remove(&received.origin);
         let is_new = known.is_none();
+        let met_at = known.as_ref().map_or(step.now, |known| known.met_at);
         let (version, relays, heard_at) = (presence.version, received.hops, step.now);
         let member = match known {
             Some(known) if known.version >= version => Member { relays, ..known },
@@ -72,7 +76,7 @@ impl Members {
                     status: super::usable_status(&presence.status).ok().flatten(),
                     location: presence.location.and_then(Location::from_wire),
                 };
-                Member { view, version, relays, heard_at }
+                Member { view, version, relays, met_at, heard_at }
             }
         };
         make_room(&mut self.members, MAX_MEMBERS, |member| member.heard_at);
@@ -112,17 +116,41 @@ impl Members {
             view.quality_percent = quality.unwrap_or(view.quality_percent);
             self.changed |= quality.is_some() || before != (view.hops, view.one_way);
         }
+        self.find_clashes(step);
         if std::mem::take(&mut self.changed) {
             self.show(step);
         }
         true
     }
 
-    /// A member who has restarted is known twice for a while: the later node is shown.
+    /// The node from before a restart falls silent as the new one appears, and a namesake does not.
+    fn find_clashes(&mut self, step: &mut Step) {
+        let mut members: Vec<_> = self.members.values().collect();
+        members.sort_by_key(|member| (&member.view.user, member.met_at));
+        let overlap =
+            |a: &Member, b: &Member| a.heard_at.min(b.heard_at) - b.met_at >= NAMESAKE_OVERLAP;
+        let pairs = members
+            .windows(2)
+            .filter(|it| it[0].view.user == it[1].view.user && overlap(it[0], it[1]));
+        let own = members.iter().filter(|it| it.view.user == step.me.user && overlap(it, it));
+        let clashes: BTreeSet<_> =
+            pairs.map(|pair| &pair[0]).chain(own).map(|it| it.view.user.clone()).collect();
+        for user in clashes.difference(&self.clashes) {
+            step.emit(Event::NameClash { user: user.clone() });
+        }
+        self.changed |= clashes != self.clashes;
+        self.clashes = clashes;
+    }
+
+    /// A member who has restarted is known twice for a while: the later node is shown. Namesakes both are.
     fn show(&mut self, step: &mut Step) {
         let mut members: Vec<_> = self.members.values().collect();
-        members.sort_by_key(|member| (&member.view.user, std::cmp::Reverse(member.heard_at)));
-        members.dedup_by_key(|member| &member.view.user);
+        members.sort_by_key(|member| {
+            let heard_at =
+                Some(member.heard_at).filter(|_| !self.clashes.contains(&member.view.user));
+            (&member.view.user, std::cmp::Reverse(heard_at))
+        });
+        members.dedup_by(|a, b| a.view.user == b.view.user && !self.clashes.contains(&a.view.user));
         let members: Vec<_> = members.into_iter().map(|member| member.view.clone()).collect();
         if members != self.shown {
             self.shown.clone_from(&members);

@@ -98,6 +98,9 @@ impl Presence {
         match &received.message.body {
             Some(Body::Presence(presence)) if self.members.announced(received, presence, step) => {
                 self.digest.found(origin, step);
+                if presence.user == step.me.user {
+                    self.announcer.met_namesake(step);
+                }
             }
             Some(Body::Census(census)) => self.digest.listed(origin, census, &self.members, step),
             Some(Body::RollCall(call)) => {

@@ -228,6 +228,12 @@ impl Network {
             Some(Body::Ack(ack)) if ack.talker != step.me.node.0 && step.me.config.max_hops > 1 => {
                 self.seeker.acknowledged(NodeId(ack.talker), message.floor, &self.streams, step);
             }
+            // It is flooded, so it arrives also where the usual relays no longer lead.
+            Some(Body::Mayday(_))
+                if message.floor != 0 && origin != step.me.node && step.me.config.max_hops > 1 =>
+            {
+                self.seeker.acknowledged(origin, message.floor, &self.streams, step);
+            }
             Some(Body::Call(proto::Call { step: Some(call::Step::Accept(accept)) })) => {
                 // The controller's answers do not reach a neighbour who counts on this node for them.
                 if message.flood && origin == hop.sender && accept.through == step.me.node.0 {
@@ -349,7 +355,7 @@ impl Network {
 
     pub fn tick(&mut self, step: &mut Step) {
         repair::tick(&mut self.streams, &self.origins, step);
-        self.call_relay.tick(step);
+        self.call_relay.tick(&self.origins, step);
         self.seeker.tick(&self.streams, step);
         self.provider.tick(&self.streams, step);
         self.jitter.tick(&mut self.paths, step);

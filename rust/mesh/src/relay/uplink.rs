@@ -5,6 +5,7 @@ use talkaround_wire::frame::{Frame, MAX_HOPS, Scope};
 use talkaround_wire::proto::Message;
 use talkaround_wire::proto::relay::{self, Select};
 
+use super::origins::Origins;
 use super::{Network, send_step};
 use crate::context::Step;
 use crate::path::{Hop, Transmission, Urgency};
@@ -26,8 +27,11 @@ pub(crate) enum Admission {
 }
 
 impl CallRelay {
-    pub fn tick(&mut self, step: &mut Step) {
-        if let Some((_, controller, relay, _)) = self.choice.take_if(|(at, ..)| *at <= step.now) {
+    /// An Accept can overtake the Setup that it answers, so the controller may have been heard since.
+    pub fn tick(&mut self, origins: &Origins, step: &mut Step) {
+        if let Some((_, controller, relay, _)) = self.choice.take_if(|(at, ..)| *at <= step.now)
+            && origins.silence(controller, step.now) > CONTROLLER_UNHEARD
+        {
             let select = Select { relay: relay.0, catch_up: false, after: None };
             send_step(controller, relay::Step::Select(select), step);
         }

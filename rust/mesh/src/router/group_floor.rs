@@ -9,6 +9,8 @@ use talkaround_wire::proto::Message;
 use crate::context::{Received, Step};
 use crate::controlled::ControlledFloor;
 use crate::floor::MeshFloor;
+use crate::floor::bursts::Bursts;
+use crate::floor::claim::Claim;
 use crate::relay::Admission;
 
 pub(crate) enum GroupFloor {
@@ -79,6 +81,14 @@ impl GroupFloor {
 
     pub fn pressed(&self) -> Option<CallType> {
         either!(self, pressed())
+    }
+
+    pub fn own_burst(&self) -> Option<Claim> {
+        either!(self, own_burst())
+    }
+
+    pub fn bursts(&self) -> &Bursts {
+        either!(self, bursts())
     }
 
     pub fn interrupt(&mut self, reason: DenyReason, revoked: Event, step: &mut Step) {

@@ -5,20 +5,23 @@
 
 mod group_floor;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use group_floor::GroupFloor;
 use rand::CryptoRng;
 use talkaround_core::config::{GroupConfig, Identity};
 use talkaround_core::{
-    BurstId, CallType, Codec, Command, CommandError, Context, DenyReason, Dropped, Incoming,
-    Instant, LinkId, LinkProperties, NodeId, Protocol, Reception, RelayRole, Voice, earliest,
+    BurstId, CallType, Codec, Command, CommandError, Context, DenyReason, Device, Dropped,
+    Incoming, Instant, LinkId, LinkProperties, NodeId, Protocol, Reception, RelayRole, Voice,
+    earliest,
 };
 use talkaround_wire::proto::Message;
 
 use crate::calls::Calls;
 use crate::context::{Directory, Me, Reach, Received, Step};
 use crate::identity::Signatures;
+use crate::journal::Journal;
 use crate::path::Paths;
 use crate::presence::Presence;
 use crate::relay::{Delivery, Network};
@@ -40,6 +43,7 @@ struct Machines {
     signatures: Signatures,
     floor: GroupFloor,
     presence: Presence,
+    journal: Journal,
     calls: Calls,
 }
 
@@ -49,13 +53,15 @@ impl Mesh {
         config: GroupConfig,
         user: String,
         identity: Option<Identity>,
+        device: Arc<Device>,
         random: &mut dyn CryptoRng,
     ) -> Self {
         let node = NodeId(random.next_u32());
         Self {
             machines: Machines {
                 network: Network::new(Paths::new(&config, node, random)),
-                signatures: Signatures::new(&config, identity),
+                signatures: Signatures::new(&config, identity.clone()),
+                journal: Journal::new(device, identity),
                 floor: GroupFloor::new(config.mode),
                 presence: Presence::default(),
                 calls: Calls::default(),
@@ -86,6 +92,9 @@ impl Mesh {
             floor.interrupt(DenyReason::Broadcast, revoked, step);
         }
         calls.private.choose_feedback(floor.pressed().is_some(), step);
+        let (burst, playing) =
+            (floor.own_burst().map(|it| it.holder.token), floor.bursts().audible_emergencies());
+        calls.maydays.follow(floor.pressed(), burst, playing, step);
         network.set_controller(floor.controller());
         for (reach, mut message) in std::mem::take(step.outbox) {
             signatures.finish(&mut message, step.me);
@@ -110,10 +119,18 @@ impl Machines {
         };
         step.transit = self.network.paths.transit(hop, hops);
         if self.signatures.admit(origin, &mut message, &signed, step) {
-            let received =
-                Received { origin, sender: hop.sender, hops, link: properties, message: &message };
+            let is_fresh = hops == 0 && self.network.paths.is_live(hop);
+            let received = Received {
+                origin,
+                sender: hop.sender,
+                hops,
+                link: properties,
+                is_fresh,
+                message: &message,
+            };
             self.presence.receive(received, step);
-            self.calls.receive(received, self.presence.members(), step);
+            self.journal.receive(received, step);
+            self.calls.receive(received, self.presence.members(), &mut self.journal, step);
             if self.calls.broadcasts.admits(received, step) {
                 self.floor.receive(received, step);
             }
@@ -124,12 +141,14 @@ impl Machines {
 
 impl Protocol for Mesh {
     fn command(&mut self, command: Command, cx: &mut Context<'_>) -> Result<(), CommandError> {
-        self.step(cx, |Machines { floor, presence, calls, .. }, step| match command {
+        self.step(cx, |Machines { floor, presence, journal, calls, .. }, step| match command {
             Command::Share { status, location } => presence.share(status, location, step),
-            command => match calls.command(command, floor.pressed(), presence.members(), step)? {
-                Some(command) => floor.command(command, step),
-                None => Ok(()),
-            },
+            command => {
+                match calls.command(command, floor.pressed(), presence.members(), journal, step)? {
+                    Some(command) => floor.command(command, step),
+                    None => Ok(()),
+                }
+            }
         })
     }
 
@@ -185,17 +204,24 @@ impl Protocol for Mesh {
     }
 
     fn tick(&mut self, cx: &mut Context<'_>) {
-        self.step(cx, |Machines { network, floor, presence, calls, .. }, step| {
+        self.step(cx, |Machines { network, floor, presence, journal, calls, .. }, step| {
             floor.tick(step);
             network.tick(step);
             presence.tick(network, step);
-            calls.tick(presence.members(), step);
+            journal.tick(step);
+            calls.tick(presence.members(), journal, step);
         });
     }
 
     fn deadline(&self) -> Option<Instant> {
-        let Machines { network, floor, presence, calls, .. } = &self.machines;
-        earliest([floor.deadline(), network.deadline(), presence.deadline(), calls.deadline()])
+        let Machines { network, floor, presence, journal, calls, .. } = &self.machines;
+        earliest([
+            floor.deadline(),
+            network.deadline(),
+            presence.deadline(),
+            journal.deadline(),
+            calls.deadline(),
+        ])
     }
 
     fn addressee(&self, call_type: CallType) -> Option<&str> {

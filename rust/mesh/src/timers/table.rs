@@ -18,7 +18,7 @@ scaled! { |pace, link, path, neighbours|
     // Requesting the floor
 
     /// What distance adds to a contest. Beyond the cap, Collide repairs a double grant.
-    distance() = ((path - link) * 2).min(millis(150));
+    distance() = ((path - link) * 2).min(LONGEST_DISTANCE);
     /// A rival who pressed just before hearing this node's Request has been heard by now.
     contest(distance: Duration) = link * 2 + pace / 4 + distance;
     /// A free floor is taken after this even if nobody has answered.
@@ -64,7 +64,7 @@ scaled! { |pace, link, path, neighbours|
     /// Requests that crossed a Grant on the air need no other.
     grant_quiet() = pace * 2;
     /// How long the floor is kept for a requester who has been picked.
-    reservation() = link * 2 + pace * 18 + ((path - link) * 2).min(millis(150));
+    reservation() = link * 2 + pace * 18 + ((path - link) * 2).min(LONGEST_DISTANCE);
     ack_spread() = (pace * 4 * (neighbours + 1)).min(millis(300));
     /// Between Acks that ask for the talker's name.
     name_query_gap() = path * 4;
@@ -139,6 +139,23 @@ scaled! { |pace, link, path, neighbours|
     notice_gap(sent: u32) -> Option<Duration> = nth(&[4, 8, 16], sent, pace);
     end_answer_spread() = pace * (neighbours + 1);
 
+    /// An emergency goes ahead without a controller that has not answered by now.
+    emergency_time_out() = path * 2 + pace * 16;
+
+    // The journal
+
+    /// Before a summary of a change, or a Pull. Another's may make it needless.
+    sync_spread() = pace * (4 + neighbours);
+    /// Between summaries while an alert stands. In a crowd, each node sends fewer.
+    summary_gap() = millis(100) * neighbours.max(12);
+    pull_gap() = millis(100) + link * 2 + pace * 4;
+    /// Pulls that come within this share their answers.
+    answer_gathering() = pace * 2;
+    /// How long an alert that another radio has cancelled waits for its raiser to object.
+    objection_time_out() = millis(4000) + path * 4;
+    /// An announced emergency that is not being played by now is shown as waiting.
+    mayday_wait() = millis(250) + path;
+
     // Calls, alerts, messages and presence
 
     /// Gaps that double from a little more than a round trip up to `longest`.
@@ -166,6 +183,8 @@ scaled! { |pace, link, path, neighbours|
 pub const STEADY_HELLO_GAP: Duration = millis(4000);
 /// A link with this much delay schedules its packets, which spreads relays out by itself.
 pub const SCHEDULED_LINK: Duration = millis(20);
+/// On a slow link, a longer slot would cost more in delay than it saves in collisions.
+pub const LONGEST_SLOT: Duration = millis(5);
 /// A member counts as being as many hops away as its farthest-travelled frame within this.
 pub const DETOUR_MEMORY: Duration = millis(10_000);
 /// Five Hellos in a row must be lost before a quiet neighbour is forgotten.
@@ -208,6 +227,8 @@ pub const CONTROLLER_UNHEARD: Duration = millis(600);
 
 // Fixed: the floor
 
+/// The most that distance adds to the wait for a free floor.
+pub const LONGEST_DISTANCE: Duration = millis(150);
 pub const ANNOUNCEMENT_GAP: Duration = millis(1000);
 /// While members wait for their places to be confirmed.
 pub const QUEUE_ANNOUNCEMENT_GAP: Duration = millis(400);
@@ -319,6 +340,20 @@ pub const SEARCH_GAP: Duration = millis(400);
 pub const LINE_QUIET: Duration = millis(2500);
 pub const LINE_LOST: Duration = millis(10_000);
 pub const RING_TIME_OUT: Duration = millis(30_000);
+
+/// No entry of the journal, and so no alert, stands for longer.
+pub const ENTRY_LIFETIME: Duration = millis(86_400_000);
+/// A raiser that has not repeated its alert for this long is not waited for.
+pub const RAISER_GONE: Duration = millis(60_000);
+/// The air is left to the Requests for this long.
+pub const FIRST_MAYDAY: Duration = millis(40);
+pub const MAYDAY_GAP: Duration = millis(1000);
+/// Announcements that are further apart than this are of two presses.
+pub const MAYDAY_MEMORY: Duration = millis(3000);
+/// Between messages that tell one node that its name is refused.
+pub const REFUSAL_GAP: Duration = millis(5000);
+/// Two nodes of one name that are both heard this long after both appeared are two radios.
+pub const NAMESAKE_OVERLAP: Duration = millis(1000);
 
 // Growing with the group
 

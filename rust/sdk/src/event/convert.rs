@@ -78,6 +78,13 @@ fn from_group(group: String, event: core::Event) -> Event {
         From::Alert { user, location } => {
             Event::Alert { group, user, location: location.map(Convert::convert) }
         }
+        From::AlertDetails { user, entry, age, verified: is_verified } => {
+            Event::AlertDetails { group, user, entry, age, is_verified }
+        }
+        From::EmergencyWaiting { user } => Event::EmergencyWaiting { group, user },
+        From::NameClash { user } => Event::NameClash { group, user },
+        From::NameRefused { by } => Event::NameRefused { group, by },
+        From::PrivateGrant { user } => Event::PrivateGrant { group, user },
         From::AlertCancelled { user } => Event::AlertCancelled { group, user },
         From::AlertAcknowledged { user } => Event::AlertAcknowledged { group, user },
         From::Message { user, data, private } => {

@@ -51,13 +51,14 @@ pub enum Event {
     /// My burst ended normally.
     #[non_exhaustive]
     Released { group: String },
-    /// I let go while I was waiting.
+    /// I let go while I was waiting, or left the group.
     #[non_exhaustive]
     Withdrawn { group: String },
     /// `by` talks over me, in a group that lets both talk.
     #[non_exhaustive]
     Overridden { group: String, by: String, call_type: CallType },
-    /// The talker whom I waited for lost the floor to another, whom I am now asking.
+    /// The talker whom I waited for lost the floor to another, whom I am now asking. Or my own
+    /// emergency met another, and asks again.
     #[non_exhaustive]
     QueueReset { group: String },
     /// Who waits for the floor changed. `users` is in order.
@@ -142,4 +143,21 @@ pub enum Event {
     /// and again only after a minute without them.
     #[non_exhaustive]
     Mismatch { kind: MismatchKind, group: Option<String>, user: Option<String> },
+    /// More about the `Alert` that comes next: its id, which is the same on every radio, how long
+    /// ago it was raised, and whether its name is proved. An alert of `3gpp` mode or from the first
+    /// release has none.
+    #[non_exhaustive]
+    AlertDetails { group: String, user: String, entry: String, age: Duration, is_verified: bool },
+    /// `user` has pressed for an emergency, which cannot be played yet: it waits behind another.
+    #[non_exhaustive]
+    EmergencyWaiting { group: String, user: String },
+    /// Two radios go by the name `user`. `Presence` lists both.
+    #[non_exhaustive]
+    NameClash { group: String, user: String },
+    /// `by`'s group file lists another key for my name. They hear me, and see my alert as unverified.
+    #[non_exhaustive]
+    NameRefused { group: String, by: String },
+    /// The `Granted` that comes next is for a private call: only `user` will hear.
+    #[non_exhaustive]
+    PrivateGrant { group: String, user: String },
 }

@@ -39,8 +39,24 @@ pub(super) fn tell(outcome: &Outcome) -> Vec<Line> {
         let (kind, details) = ("radio".into(), json!({ "change": text }));
         Line { at: *at, node: None, kind, text: text.clone(), details, routine: false }
     });
+    let mut alert_details = None;
     let entries = outcome.world.log().iter().filter_map(|entry| {
         let (kind, (text, details)) = match &entry.what {
+            Happening::Event(EngineEvent::Group(
+                _,
+                Event::AlertDetails { entry, age, verified, .. },
+            )) => {
+                alert_details = Some((entry, milliseconds(*age), verified));
+                return None;
+            }
+            Happening::Event(EngineEvent::Group(_, event @ Event::Alert { .. })) => {
+                let (text, mut details) = event_told(event);
+                if let Some((entry, age_ms, verified)) = alert_details.take() {
+                    (details["entry"], details["age_ms"]) = (json!(entry), json!(age_ms));
+                    details["verified"] = json!(verified);
+                }
+                (variant(event), (text, details))
+            }
             Happening::Floor(_) | Happening::Event(EngineEvent::BurstAudio { .. }) => return None,
             Happening::Started if entry.at.is_zero() => return None,
             Happening::Command(command) => (variant(command), command_told(command)),
@@ -209,6 +225,12 @@ fn event_told(event: &Event) -> Told {
         Event::Alert { user, location } => {
             about(format!("sees {user}'s alert{}", place(*location)), user)
         }
+        Event::EmergencyWaiting { user } => {
+            about(format!("is told that {user}'s emergency waits"), user)
+        }
+        Event::NameClash { user } => about(format!("notices two radios named {user}"), user),
+        Event::NameRefused { by } => about(format!("is told that {by} refuses its name"), by),
+        Event::PrivateGrant { user } => about(format!("will be heard by {user} alone"), user),
         Event::AlertCancelled { user } => about(format!("sees {user}'s alert cancelled"), user),
         Event::AlertAcknowledged { user } => {
             about(format!("has the alert acknowledged by {user}"), user)

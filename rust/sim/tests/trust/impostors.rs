@@ -50,7 +50,7 @@ fn an_impostor_neither_overrides_nor_jumps_the_queue_and_is_heard_without_the_na
 }
 
 #[test]
-fn an_impostor_cannot_alert_write_or_call_nor_cancel_an_alert() {
+fn an_impostor_alerts_only_as_unverified_and_cannot_write_call_or_cancel() {
     with_each_impostor(|world, [alice, bob, _, mallory]| {
         let since = world.now();
         for command in [
@@ -61,8 +61,16 @@ fn an_impostor_cannot_alert_write_or_call_nor_cancel_an_alert() {
             world.command(mallory, command).unwrap();
         }
         world.run_for(seconds(3));
-        let is_news = |event: &Event| !matches!(event, Event::Presence { .. });
-        assert_eq!(world.first_since(since, bob, is_news), None, "{world}");
+        let news = world
+            .events(bob)
+            .filter(|(at, event)| *at >= since && !matches!(event, Event::Presence { .. }));
+        let news: Vec<_> = news.map(|(_, event)| event).collect();
+        let [Event::AlertDetails { verified: false, .. }, Event::Alert { user, .. }] = news[..]
+        else {
+            panic!("{world}")
+        };
+        assert_eq!(user, "alice (unverified)");
+        assert!(world.saw(mallory, &Event::NameRefused { by: "bob".into() }), "{world}");
 
         world.command(alice, Command::Alert(None)).unwrap();
         world.command(mallory, Command::CancelAlert).unwrap();
@@ -111,7 +119,11 @@ fn cancelling_a_listed_members_alert_under_another_name_does_not_hide_it() {
     world.command(alice, Command::Alert(None)).unwrap();
     let alert = said(&world, alice, |it| matches!(it, Body::Alert(_))).remove(0);
     let Some(Body::Alert(alert)) = alert.body else { unreachable!() };
-    let body = Some(Body::AlertCancel(AlertCancel { id: alert.id, user: "mallory".into() }));
+    let body = Some(Body::AlertCancel(AlertCancel {
+        id: alert.id,
+        user: "mallory".into(),
+        entries: Vec::new(),
+    }));
     let mut mallory = Forger::posing_as(NodeId(1), &listed(Mode::Mesh));
     mallory.send(&mut world, bob, &Message { body, ..Message::default() });
     world.run_for(millis(100));

@@ -1,16 +1,52 @@
 //! Emergency alerts: this user's own, and those of others that it shows.
+//!
+//! Each is an entry of the journal. The `Alert` messages are the fast path, and all that released
+//! radios speak.
 
 mod own;
-mod shown;
+mod screen;
+mod standing;
 
-use crate::context::Step;
+use talkaround_core::{Instant, earliest};
+
+use crate::context::{Received, Step};
+use crate::journal::Journal;
 
 #[derive(Default)]
 pub(crate) struct Alerts {
     pub own: own::OwnAlert,
-    pub shown: shown::ShownAlerts,
+    pub others: standing::StandingAlerts,
+    /// Of the journal, when it was last read.
+    revision: u64,
 }
 
 fn may_alert(user: &str, step: &Step) -> bool {
     step.me.config.member(user).is_none_or(|member| member.emergency)
+}
+
+impl Alerts {
+    pub fn receive(&mut self, received: Received, journal: &mut Journal, step: &mut Step) {
+        self.follow(journal, step);
+        self.own.receive(received, journal, step);
+        self.others.receive(received, step);
+    }
+
+    /// Acts on whatever has changed in the journal.
+    pub fn follow(&mut self, journal: &mut Journal, step: &mut Step) {
+        if self.revision != journal.entries.revision {
+            self.own.follow(journal, step);
+            self.others.follow(journal, step);
+            self.revision = journal.entries.revision;
+        }
+    }
+
+    pub fn tick(&mut self, journal: &mut Journal, step: &mut Step) {
+        self.follow(journal, step);
+        self.own.tick(step);
+        self.others.tick(step);
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        earliest([self.own.deadline(), self.others.deadline()])
+    }
 }

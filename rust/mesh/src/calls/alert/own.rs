@@ -5,15 +5,19 @@ use std::collections::BTreeSet;
 use rand::RngExt;
 use talkaround_core::config::MAX_MEMBERS;
 use talkaround_core::{CommandError, Event, Instant, Location};
+use talkaround_wire::proto::content::{Kind, Raise};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{Alert, AlertAck, AlertCancel};
 
 use crate::context::{Received, Step};
+use crate::journal::{Entry, EntryId, Journal};
 use crate::retransmission::Retransmission;
-use crate::timers::{ACKNOWLEDGED_ALERT_GAP, ALERT_GAP};
+use crate::timers::{ACKNOWLEDGED_ALERT_GAP, ALERT_GAP, ENTRY_LIFETIME};
 
 const CANCEL_COPIES: u32 = 8;
 const MAX_ECHOES: usize = 64;
+/// The cancellations that one message carries. Any others spread through the journal alone.
+const MAX_CARRIED: usize = 4;
 
 #[derive(Default)]
 pub(crate) struct OwnAlert {
@@ -26,13 +30,47 @@ enum State {
     /// Others may still show an alert from before a restart: only the user can end it.
     #[default]
     Unknown,
-    Raised {
-        alert: Alert,
-        acknowledged_by: BTreeSet<String>,
-    },
-    Cancelled {
-        id: u32,
-    },
+    Raised(Box<Raised>),
+    Cancelled(Cancelled),
+}
+
+struct Raised {
+    raise: Raise,
+    entry: Entry,
+    began: Instant,
+    /// The nodes whose AlertAcks have come since the last Alert.
+    echoes: Vec<u32>,
+    acknowledged_by: BTreeSet<String>,
+}
+
+struct Cancelled {
+    at: Instant,
+    /// What released radios are told is over; 0 until one has asked.
+    id: u32,
+    entries: Vec<Entry>,
+    /// It ended this radio's own alert, so a namesake's is none of its business.
+    was_own: bool,
+    /// The id of a namesake's alert that has been repeated since.
+    upheld: Option<u32>,
+}
+
+fn draw_id(step: &mut Step) -> u32 {
+    step.random.random_range(1..=u32::MAX)
+}
+
+impl Raised {
+    /// Writes `raise` as a new entry, which replaces the last and any cancellation of it.
+    fn renew(&mut self, journal: &mut Journal, step: &mut Step) {
+        self.raise.earlier_ms =
+            u32::try_from((step.now - self.began).as_millis()).unwrap_or(u32::MAX);
+        self.entry = journal.write(|_| Kind::Raise(self.raise), step);
+    }
+
+    fn acknowledged(&mut self, user: &str, step: &mut Step) {
+        if self.acknowledged_by.len() < MAX_MEMBERS && self.acknowledged_by.insert(user.into()) {
+            step.emit(Event::AlertAcknowledged { user: user.into() });
+        }
+    }
 }
 
 impl OwnAlert {
@@ -40,30 +78,43 @@ impl OwnAlert {
     pub fn raise(
         &mut self,
         location: Option<Location>,
+        journal: &mut Journal,
         step: &mut Step,
     ) -> Result<(), CommandError> {
         if !super::may_alert(&step.me.user, step) {
             return Err(CommandError::NotAllowed("this member may not raise an emergency alert"));
         }
         let location = location.map(Location::to_wire).transpose()?;
-        if let State::Raised { alert, .. } = &mut self.state {
-            (alert.version, alert.location) = (alert.version.saturating_add(1), location);
+        if let State::Raised(raised) = &mut self.state {
+            (raised.raise.version, raised.raise.location) =
+                (raised.raise.version.saturating_add(1), location);
+            raised.renew(journal, step);
         } else {
-            let (id, user) = (step.random.random_range(1..=u32::MAX), step.me.user.clone());
-            let alert = Alert { id, user, location, ..Alert::default() };
-            self.state = State::Raised { alert, acknowledged_by: BTreeSet::new() };
+            let mut raise = Raise { id: draw_id(step), location, ..Raise::default() };
+            let first = |id: EntryId| {
+                raise.first = id.sequence;
+                Kind::Raise(raise)
+            };
+            let (entry, began) = (journal.write(first, step), step.now);
+            let (echoes, acknowledged_by) = Default::default();
+            self.state =
+                State::Raised(Box::new(Raised { raise, entry, began, echoes, acknowledged_by }));
         }
         self.restart(step);
         Ok(())
     }
 
-    pub fn cancel(&mut self, step: &mut Step) {
-        let id = match &self.state {
-            State::Unknown => 0,
-            State::Raised { alert, .. } => alert.id,
-            State::Cancelled { id } => *id,
+    /// Ends this radio's alert. If it has none, ends those that other radios raised under its name,
+    /// as before a restart, unless they stand by them.
+    pub fn cancel(&mut self, journal: &mut Journal, step: &mut Step) {
+        let (id, entries, was_own) = match std::mem::take(&mut self.state) {
+            State::Unknown => (0, Vec::new(), false),
+            State::Raised(raised) => (raised.raise.id, Vec::new(), true),
+            State::Cancelled(before) => (before.id, before.entries, false),
         };
-        self.state = State::Cancelled { id };
+        self.state =
+            State::Cancelled(Cancelled { at: step.now, id, entries, was_own, upheld: None });
+        self.follow(journal, step);
         self.restart(step);
     }
 
@@ -72,24 +123,85 @@ impl OwnAlert {
         self.tick(step);
     }
 
-    pub fn receive(&mut self, received: Received, step: &mut Step) {
-        match (&received.message.body, &mut self.state) {
-            (
-                Some(Body::AlertAck(AlertAck { id, user })),
-                State::Raised { alert, acknowledged_by },
-            ) if *id == alert.id => {
-                let Some(user) = step.introduce(received.origin, user) else { return };
-                if alert.echoes.len() < MAX_ECHOES {
-                    alert.echoes.push(received.origin.0);
+    /// Somebody else has cancelled this radio's alert. A new id gets past released radios' memory of that.
+    fn uphold(&mut self, journal: &mut Journal, step: &mut Step) {
+        if let State::Raised(raised) = &mut self.state {
+            raised.raise.id = draw_id(step);
+            raised.renew(journal, step);
+            self.restart(step);
+        }
+    }
+
+    pub fn follow(&mut self, journal: &mut Journal, step: &mut Step) {
+        match &mut self.state {
+            State::Unknown => {}
+            State::Raised(raised) => {
+                let alert = EntryId { sequence: raised.raise.first, ..raised.entry.id };
+                for entry in journal.entries.iter().filter(|entry| entry.target() == Some(alert)) {
+                    if matches!(entry.kind, Some(Kind::Acknowledgement(_))) {
+                        raised.acknowledged(&entry.user, step);
+                    }
                 }
-                if acknowledged_by.len() < MAX_MEMBERS && acknowledged_by.insert(user.clone()) {
-                    step.emit(Event::AlertAcknowledged { user });
+                // Receivers with another group file may honour a cancellation that this one does not.
+                let cancels = |entry: &Entry| {
+                    matches!(entry.kind, Some(Kind::Cancellation(_)))
+                        && entry.target() == Some(raised.entry.id)
+                };
+                if raised.entry.age(step.now) >= ENTRY_LIFETIME {
+                    (self.state, self.repeat) = Default::default();
+                } else if journal.entries.iter().any(cancels) {
+                    self.uphold(journal, step);
                 }
             }
+            State::Cancelled(cancelled) => {
+                let is_ended = |entry: &&Entry| {
+                    let is_own = entry.id.device == journal.device_id;
+                    let is_meant = is_own || !cancelled.was_own || !entry.is_proved;
+                    entry.user == step.me.user
+                        && is_meant
+                        && entry.age(step.now) >= step.now - cancelled.at
+                };
+                let raises = journal.entries.raises().map(|(entry, _)| entry);
+                for target in raises.filter(is_ended).map(|entry| entry.id).collect::<Vec<_>>() {
+                    let entry = journal.write(|_| Kind::Cancellation(target.to_wire()), step);
+                    cancelled.entries.insert(0, entry);
+                    cancelled.entries.truncate(MAX_CARRIED);
+                    self.repeat.by(step.now);
+                }
+            }
+        }
+    }
+
+    pub fn receive(&mut self, received: Received, journal: &mut Journal, step: &mut Step) {
+        match (&received.message.body, &mut self.state) {
+            (Some(Body::AlertAck(AlertAck { id, user, entry })), State::Raised(raised))
+                if *id == raised.raise.id =>
+            {
+                let Some(user) = step.introduce(received.origin, user) else { return };
+                if raised.echoes.len() < MAX_ECHOES {
+                    raised.echoes.push(received.origin.0);
+                }
+                if entry.is_none() {
+                    raised.acknowledged(&user, step);
+                }
+            }
+            (Some(Body::AlertCancel(cancel)), State::Raised(raised))
+                if cancel.id == raised.raise.id =>
+            {
+                return self.uphold(journal, step);
+            }
+            (Some(Body::Alert(alert)), State::Cancelled(cancelled))
+                if alert.user == step.me.user =>
+            {
+                cancelled.upheld = Some(alert.id);
+                return;
+            }
             (Some(Body::AlertQuery(query)), state) if query.user == step.me.user => match state {
-                State::Unknown => return,
-                State::Raised { .. } => {}
-                State::Cancelled { id } => *id = query.id,
+                State::Raised(_) => {}
+                State::Cancelled(cancelled) if cancelled.upheld != Some(query.id) => {
+                    cancelled.id = query.id
+                }
+                _ => return,
             },
             _ => return,
         }
@@ -97,19 +209,27 @@ impl OwnAlert {
     }
 
     pub fn tick(&mut self, step: &mut Step) {
+        if !step.is_due(self.repeat.deadline()) {
+            return;
+        }
+        let (now, user) = (step.now, step.me.user.clone());
         let (before, body) = match &mut self.state {
             State::Unknown => return,
-            State::Raised { alert, acknowledged_by } => {
-                let seen = !acknowledged_by.is_empty();
+            State::Raised(raised) => {
+                let seen = !raised.acknowledged_by.is_empty();
                 let gap = if seen { ACKNOWLEDGED_ALERT_GAP } else { ALERT_GAP };
                 let Some(before) = self.repeat.back_off(u32::MAX, gap, step) else { return };
-                let echoes = std::mem::take(&mut alert.echoes);
-                (before, Body::Alert(Alert { echoes, ..alert.clone() }))
+                let Raise { id, version, location, .. } = raised.raise;
+                let (echoes, entry) =
+                    (std::mem::take(&mut raised.echoes), Some(raised.entry.to_wire(now)));
+                (before, Body::Alert(Alert { id, user, version, location, echoes, entry }))
             }
-            State::Cancelled { id } => {
-                let fired = self.repeat.back_off(CANCEL_COPIES, ALERT_GAP, step);
-                let Some(before) = fired else { return };
-                (before, Body::AlertCancel(AlertCancel { id: *id, user: step.me.user.clone() }))
+            State::Cancelled(Cancelled { id, entries, .. }) => {
+                let Some(before) = self.repeat.back_off(CANCEL_COPIES, ALERT_GAP, step) else {
+                    return;
+                };
+                let entries = entries.iter().map(|entry| entry.to_wire(now)).collect();
+                (before, Body::AlertCancel(AlertCancel { id: *id, user, entries }))
             }
         };
         // Whatever befell the user may have befallen their relay, so an alert counts on none.

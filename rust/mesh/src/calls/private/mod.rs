@@ -69,13 +69,13 @@ impl PrivateCalls {
             || matches!(&self.state, State::Up { talk, .. } if talk.floor.pressed().is_some())
     }
 
-    /// Whether a press belongs to the private call. An emergency is for the whole group to hear.
+    /// Whether a press belongs to the private call. Peril is for the whole group to hear.
     pub fn takes(&self, call_type: CallType) -> bool {
         self.is_pressed() && self.held.is_none() || self.addressee(call_type).is_some()
     }
 
     pub fn addressee(&self, call_type: CallType) -> Option<&str> {
-        self.other_user().filter(|_| !self.is_ringing() && call_type != CallType::Emergency)
+        self.other_user().filter(|_| !self.is_ringing() && call_type == CallType::Normal)
     }
 
     /// The button has gone to the group.
@@ -225,7 +225,9 @@ impl PrivateCalls {
             self.end(CallEndReason::Lost, Some(Progress::Lost), step);
         }
         // A user who is calling that very member has agreed already.
-        if self.is_busy() || !ring && step.me.config.auto_answer {
+        if self.is_busy()
+            || !ring && step.me.config.auto_answer && step.me.config.auto_answer_private
+        {
             self.start(line, step);
         } else {
             line.set_state(Progress::Ringing, step);

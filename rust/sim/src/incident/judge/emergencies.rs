@@ -33,7 +33,7 @@ const TIMED_HOPS: u8 = 5;
 
 /// Whether an event tells that `talker` has an emergency that cannot be heard yet.
 fn announces(event: &Event, talker: &str) -> bool {
-    matches!(event, Event::Alert { user, .. } if user == talker)
+    matches!(event, Event::Alert { user, .. } | Event::EmergencyWaiting { user } if user == talker)
 }
 
 pub(super) fn check(record: &Record, presses: &[Press], verdict: &mut Verdict) {

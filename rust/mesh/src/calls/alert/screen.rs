@@ -1,0 +1,58 @@
+//! What the user is shown of others' alerts. Apps know an alert by its user's name, so of several
+//! under one name one is shown at a time, and the name is cleared only with the last.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use talkaround_core::{Event, Instant, Location};
+
+use crate::context::Step;
+use crate::journal::{DeviceId, EntryId};
+
+/// Who raised an alert. A released radio has no device key, so only its name tells it apart.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Raiser {
+    Device(DeviceId),
+    Released(String),
+}
+
+#[derive(Clone)]
+pub(super) struct View {
+    pub user: String,
+    pub location: Option<Location>,
+    /// Tells the raiser's alerts apart, and each one's updates.
+    pub edition: (u32, u32),
+    /// The entry with which it began, and its age at a given time.
+    pub entry: Option<(EntryId, Duration, Instant)>,
+    pub is_verified: bool,
+    /// It is known to be no recording.
+    pub is_proved: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Screen(BTreeMap<String, (Raiser, View)>);
+
+impl Screen {
+    /// Shows a new or changed alert. What may be a recording never displaces what is not.
+    pub fn offer(&mut self, raiser: &Raiser, view: &View, step: &mut Step) {
+        let is_news = match self.0.get(&view.user) {
+            Some((shown, old)) if shown == raiser => old.edition != view.edition,
+            Some((_, old)) if old.is_proved && !view.is_proved => return,
+            _ => true,
+        };
+        self.0.insert(view.user.clone(), (raiser.clone(), view.clone()));
+        if !is_news {
+            return;
+        }
+        if let Some((entry, age, at)) = view.entry {
+            let (user, entry, age) = (view.user.clone(), entry.to_string(), age + (step.now - at));
+            step.emit(Event::AlertDetails { user, entry, age, verified: view.is_verified });
+        }
+        step.emit(Event::Alert { user: view.user.clone(), location: view.location });
+    }
+
+    /// Takes `raiser`'s alert off the screen. Returns whether it was the one shown.
+    pub fn remove(&mut self, raiser: &Raiser, user: &str) -> bool {
+        self.0.get(user).is_some_and(|(shown, _)| shown == raiser) && self.0.remove(user).is_some()
+    }
+}

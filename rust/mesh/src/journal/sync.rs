@@ -1,0 +1,143 @@
+//! Anti-entropy between neighbours: they compare summaries, and pull the entries that they lack.
+
+use std::collections::BTreeSet;
+
+use talkaround_core::{Instant, NodeId, earliest};
+use talkaround_wire::proto::Sync;
+use talkaround_wire::proto::message::Body;
+use talkaround_wire::proto::sync::{self, Answer, Pull};
+
+use super::{Entries, EntryId, dispensability};
+use crate::context::{Reach, Received, Step};
+use crate::retransmission::Retransmission;
+
+/// Pulls after each summary that differs, unless one brings something.
+const PULLS: u8 = 3;
+/// The most entries, and the most pulls, that one round of answers serves. The rest are asked again.
+const MAX_ANSWERS: usize = 16;
+
+#[derive(Default)]
+pub(super) struct Reconciler {
+    revision: u64,
+    summaries: Retransmission,
+    pull: Option<Pulling>,
+    pulls_left: u8,
+    /// The nonce of the latest pull.
+    nonce: Option<u32>,
+    owed: Option<Owed>,
+}
+
+struct Pulling {
+    from: NodeId,
+    /// The neighbour's summary, if it has given one.
+    summary: Option<u32>,
+    copies: Retransmission,
+}
+
+/// Pulls that come together share their answers.
+struct Owed {
+    at: Instant,
+    nonces: Vec<u32>,
+    entries: BTreeSet<(u8, EntryId)>,
+}
+
+/// Whether a holder of `tags` lacks the entry with `tag`, or its proof.
+fn lacks(tags: &BTreeSet<u32>, tag: u32) -> bool {
+    !tags.contains(&tag) && !tags.contains(&(tag | 1))
+}
+
+fn send(sync_step: sync::Step, step: &mut Step) {
+    step.send(Reach::Neighbours, Body::Sync(Sync { step: Some(sync_step) }));
+}
+
+impl Reconciler {
+    /// After a change, tells the neighbours soon, and stops pulling what has come meanwhile.
+    pub fn follow(&mut self, entries: &Entries, step: &mut Step) {
+        if std::mem::replace(&mut self.revision, entries.revision) != entries.revision {
+            let spread = step.timers.sync_spread();
+            self.summaries.again(spread, step.now + spread / 2 + step.jitter(spread));
+            self.pull.take_if(|pull| pull.summary == Some(entries.summary()));
+            self.pulls_left = PULLS;
+        }
+    }
+
+    pub fn receive(
+        &mut self,
+        received: Received,
+        sync: &Sync,
+        entries: &mut Entries,
+        step: &mut Step,
+    ) {
+        match &sync.step {
+            Some(sync::Step::Summary(summary)) if *summary != entries.summary() => {
+                self.pulls_left = PULLS;
+                self.start_pull(received.origin, Some(*summary), step);
+            }
+            Some(sync::Step::Pull(pull)) if pull.from == step.me.node.0 => {
+                self.pulled(received.origin, pull, entries, step);
+            }
+            Some(sync::Step::Answer(Answer { nonces, entry: Some(entry) })) => {
+                let is_asked = self.nonce.is_some_and(|nonce| nonces.contains(&nonce));
+                entries.receive(entry, is_asked || received.is_fresh, step);
+            }
+            _ => {}
+        }
+    }
+
+    /// A neighbour that has been asked in vain makes way for the next, since it may not hear this node.
+    fn start_pull(&mut self, from: NodeId, summary: Option<u32>, step: &mut Step) {
+        if self.pull.as_ref().is_none_or(|pull| pull.from != from && pull.copies.sent() > 0) {
+            let at = step.now + step.jitter(step.timers.sync_spread());
+            self.pull = Some(Pulling { from, summary, copies: Retransmission::starting(at) });
+        }
+    }
+
+    fn pulled(&mut self, by: NodeId, pull: &Pull, entries: &Entries, step: &mut Step) {
+        let theirs: BTreeSet<_> = pull.have.iter().copied().collect();
+        let lacking = entries.iter().filter(|entry| lacks(&theirs, entry.tag()));
+        let lacking: Vec<_> = lacking.map(|entry| (dispensability(entry), entry.id)).collect();
+        if !lacking.is_empty() {
+            let at = step.now + step.timers.answer_gathering();
+            let owed =
+                self.owed.get_or_insert(Owed { at, nonces: Vec::new(), entries: BTreeSet::new() });
+            owed.entries.extend(lacking);
+            owed.nonces.push(pull.nonce);
+            owed.nonces.truncate(MAX_ANSWERS);
+        }
+        // A node sends no summaries while no alert stands, so its Pull is how a cancellation is found.
+        let own: BTreeSet<_> = entries.iter().map(|entry| entry.tag()).collect();
+        if theirs.iter().any(|tag| lacks(&own, *tag)) {
+            self.pulls_left = self.pulls_left.max(u8::from(entries.raises().next().is_some()));
+            self.start_pull(by, Some(theirs.into_iter().fold(0, u32::wrapping_add)), step);
+        }
+    }
+
+    pub fn tick(&mut self, entries: &Entries, step: &mut Step) {
+        self.follow(entries, step);
+        if let Some(Owed { nonces, entries: ids, .. }) = self.owed.take_if(|it| it.at <= step.now) {
+            for entry in ids.into_iter().filter_map(|(_, id)| entries.get(id)).take(MAX_ANSWERS) {
+                let answer =
+                    Answer { nonces: nonces.clone(), entry: Some(entry.to_wire(step.now)) };
+                send(sync::Step::Answer(answer), step);
+            }
+        }
+        self.pull.take_if(|pull| step.is_due(pull.copies.deadline()) && self.pulls_left == 0);
+        if let Some(Pulling { from, copies, .. }) = &mut self.pull
+            && copies.fire(step, |step, _| Some(step.timers.pull_gap())).is_some()
+        {
+            self.pulls_left -= 1;
+            let nonce = *self.nonce.insert(step.random.next_u32());
+            let have = entries.iter().map(|entry| entry.tag()).collect();
+            send(sync::Step::Pull(Pull { from: from.0, nonce, have }), step);
+        }
+        let gap = |step: &mut Step, _| entries.raises().next().map(|_| step.timers.summary_gap());
+        if self.summaries.fire(step, gap).is_some() {
+            send(sync::Step::Summary(entries.summary()), step);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        let pull = self.pull.as_ref().and_then(|pull| pull.copies.deadline());
+        earliest([self.summaries.deadline(), pull, self.owed.as_ref().map(|owed| owed.at)])
+    }
+}
