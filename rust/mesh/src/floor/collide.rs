@@ -58,7 +58,7 @@ pub(crate) fn losers(talkers: &[Claim], on_override: OnOverride) -> Option<(Clai
 }
 
 impl Collisions {
-    /// The conflict is still on. A talker says so at once; a bystander lets the talkers try first.
+    /// The conflict is still on. A talker sends Collide at once, a bystander after a back-off.
     pub fn seen(&mut self, winner: Claim, loser: Claim, step: &mut Step) {
         let me = step.me.node;
         let delay = if [winner.holder.node, loser.holder.node].contains(&me) {
@@ -72,7 +72,7 @@ impl Collisions {
     }
 
     /// Two FloorIDs are in use, and a rank is unknown. A talker states its own after a random
-    /// back-off, which is shorter the higher the rank, so that the likely winner speaks first.
+    /// back-off, which is shorter the higher the rank, so that the likely winner sends first.
     pub fn suspected(&mut self, known: Party, unknown: Holder, step: &mut Step) {
         let delay = match known {
             Party::Ranked(own) if own.holder.node == step.me.node => back_off(own.rank, step),
@@ -94,7 +94,8 @@ impl Collisions {
         let conflict = self.entry(winner, loser);
         let is_news = conflict.confirmed && !confirmed;
         conflict.confirmed |= confirmed;
-        // One bystander's word is enough, but a talker's own may not have reached the other.
+        // Another bystander's Collide suppresses this node's. A talker's does not, since it may
+        // not have reached the other talker.
         if !parties.contains(&step.me.node) && !parties.contains(&sender) && !is_news {
             conflict.copies.stop();
             conflict.quiet_until = conflict.quiet_until.max(step.now + step.timers.collide_gap());
@@ -129,7 +130,7 @@ impl Collisions {
         let conflict = &mut self.0[at];
         if let (Party::Ranked(_), Party::Ranked(_)) = (winner, loser) {
             if matches!(conflict.loser, Party::Unranked(_)) {
-                // Now it can be settled, which must not wait for the slow repeats of a suspicion.
+                // Both ranks are now known, so the slow gap of an unranked Collide ends.
                 conflict.copies.stop();
                 conflict.quiet_until = Instant::ZERO;
             }

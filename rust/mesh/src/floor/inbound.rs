@@ -93,7 +93,7 @@ impl MeshFloor {
         }
     }
 
-    /// Finds this node's press in a list, and makes it wait. A stale entry is cancelled.
+    /// Finds this node's press in a queue, and moves it to Queued. A stale entry is cancelled.
     fn place_in(&mut self, queue: &Queue, talker: Holder, step: &mut Step) -> Option<usize> {
         queue.entries().iter().for_each(|entry| self.unanswered.forget(entry.holder));
         let index = queue.entries().iter().position(|entry| entry.holder.node == step.me.node)?;
@@ -121,7 +121,7 @@ impl MeshFloor {
             return;
         };
         if self.bursts.get(other.holder).is_some() || self.bursts.is_over(other.holder, step.now) {
-            // Its burst overtook it.
+            // A late copy: the burst that it asked for has already begun.
             return;
         }
         let talker = strongest(self.bursts.fresh(step.now));

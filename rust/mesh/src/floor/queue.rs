@@ -13,7 +13,7 @@ pub(crate) struct QueueEntry {
     /// The member, and its Request's ticket.
     pub holder: Holder,
     pub rank: Rank,
-    /// By this node's clock, and possibly before it began.
+    /// When the press was made, by this node's clock. Negative if before the clock's origin.
     arrived_ms: i64,
 }
 
@@ -28,7 +28,7 @@ impl QueueEntry {
 pub(crate) struct Queue(Vec<QueueEntry>);
 
 impl Queue {
-    /// Keeps the order given, since only the talker who made the list may change it.
+    /// Keeps the order given, since only the talker who made the queue may change it.
     pub fn from_wire(entries: &[proto::Second], now: Instant) -> Self {
         let entry = |entry: &proto::Second| {
             let holder = Holder { token: Token(entry.ticket), node: NodeId(entry.node) };
@@ -82,7 +82,7 @@ impl Queue {
         self.0.iter().position(|entry| entry.holder == holder)
     }
 
-    /// Those who stand after place `index`.
+    /// The entries after place `index`.
     pub fn behind(&self, index: usize) -> Self {
         Self(self.0.iter().skip(index + 1).copied().collect())
     }

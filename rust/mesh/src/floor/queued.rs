@@ -17,16 +17,16 @@ pub(crate) struct Queued {
     slot: Option<Slot>,
 }
 
-/// The burst is over, and this is when to go if nobody above has.
+/// The hand-over slot: when this press acts, unless an entry above it starts talking first.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Slot {
     at: Instant,
-    /// Those who stand behind; `None` if the talker vanished and the token with it.
+    /// The entries behind this one; `None` if the talker vanished and the token with it.
     behind: Option<Queue>,
 }
 
 pub(crate) enum Outcome {
-    /// The token, unless its turns have run out, and the list that comes with it.
+    /// The token, unless its turns have run out, and the queue that comes with it.
     Take(Option<Token>, Queue),
     AskAgain,
 }
@@ -37,13 +37,13 @@ impl Queued {
         Self { press, talker, index: 0, confirmed_until, slot: None }
     }
 
-    /// A talker's list has this press at `index`.
+    /// A talker's queue has this press at `index`.
     pub fn listed(&mut self, talker: Holder, index: usize, step: &mut Step) {
         *self = Self { index, ..Self::new(self.press, talker, step) };
         self.press.queued_at(index, step);
     }
 
-    /// A Release has this press at `index`. Its repeats never make the slot later.
+    /// A Release has this press at `index`. Its retransmissions never make the slot later.
     pub fn named(&mut self, talker: Holder, index: usize, queue: &Queue, step: &Step) {
         let at = step.now + step.timers.hand_over_slot() * index as u32;
         let at = self.slot.as_ref().map_or(at, |slot| slot.at.min(at));
@@ -57,7 +57,7 @@ impl Queued {
             if let Some(next) =
                 bursts.fresh(now).find(|next| next.holder.token.same_floor(self.talker.token))
             {
-                // The list went with the token, and the new talker's announcement will confirm it.
+                // The queue was handed over with the token. The next Talking will confirm it.
                 (self.talker, self.slot) = (next.holder, None);
             } else if bursts.fresh(now).any(|other| other.rank >= self.press.claim.rank) {
                 return Some(Outcome::AskAgain);

@@ -13,11 +13,11 @@ use crate::context::{Holder, Reach, Step};
 pub(crate) struct Referee {
     favourite: Option<Favourite>,
     grant_at: Option<Instant>,
-    /// Requests that crossed the last Grant on the air need no other.
+    /// Requests that arrive before this crossed the last Grant on the air, and get no new one.
     quiet_until: Instant,
 }
 
-/// Whom the floor is kept for while nobody talks.
+/// The claim for which the floor is reserved while nobody talks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Favourite {
     pub claim: Claim,
@@ -37,7 +37,7 @@ impl Referee {
     ) {
         let now = step.now;
         if talker.is_some_and(|talker| request.rank > talker.rank) {
-            // An override is between the requester and the talker.
+            // Only the talker answers an override.
             return;
         }
         let current = self.favourite(now);
@@ -62,7 +62,7 @@ impl Referee {
         }
     }
 
-    /// Somebody else granted the floor, so this node stays quiet.
+    /// Somebody else granted the floor, so this node cancels its own Grant.
     pub fn granted(&mut self, to: Claim, step: &Step) {
         if self.favourite(step.now).is_none_or(|current| current.claim.rank <= to.rank) {
             self.reserve(to, step.timers.reservation(), step.now);
@@ -70,7 +70,7 @@ impl Referee {
         }
     }
 
-    /// Keeps the floor for `claim`, so that a press of no higher rank holds off.
+    /// Reserves the floor for `claim`, so that a press of no higher rank defers to it.
     pub fn reserve(&mut self, claim: Claim, time: Duration, now: Instant) {
         self.favourite = Some(Favourite { claim, until: now + time, decided_at: now });
     }
@@ -94,7 +94,8 @@ impl Referee {
         self.favourite.filter(|favourite| favourite.until > now)
     }
 
-    /// A Grant that names the talker silences a requester who is hidden from them.
+    /// Sends the Grant when due. During a burst it names the talker, so that a requester who
+    /// cannot hear the talker does not take the floor.
     pub fn tick(&mut self, talker: Option<Claim>, step: &mut Step) {
         if self.grant_at.take_if(|at| *at <= step.now).is_some()
             && let Some(winner) = talker.or(self.favourite(step.now).map(|f| f.claim))

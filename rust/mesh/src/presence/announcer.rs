@@ -14,7 +14,7 @@ use crate::timers::{
 
 /// A change is announced this many times.
 const COPIES: u8 = 3;
-/// A link delay is announced again when it has doubled or halved, and by this much more.
+/// A link delay is announced again once it is over twice the last plus this, or the reverse.
 const NOTABLE_DELAY_MS: u32 = 10;
 
 #[derive(Default)]
@@ -43,13 +43,13 @@ impl Announcer {
         }
     }
 
-    /// Plans one for `at`, but at least `gap` after the last.
+    /// Plans a Presence for `at`, but at least `gap` after the last.
     fn by(&mut self, at: Instant, gap: Duration) {
         let at = self.sent_at.map_or(at, |sent_at| at.max(sent_at + gap));
         self.at = earliest([self.at, Some(at)]);
     }
 
-    /// The first one waits until there is a neighbour to hear it.
+    /// The first Presence waits until there is a neighbour to hear it.
     pub fn met_neighbour(&mut self, step: &mut Step) {
         if self.at.is_none() {
             self.at =
@@ -68,7 +68,7 @@ impl Announcer {
         }
     }
 
-    /// The way to this node is not what its last Presence showed.
+    /// The hop count or link delay that others took from the last Presence is out of date.
     pub fn path_changed(&mut self, members: usize, step: &mut Step) {
         let delay = step.jitter(answer_spread(members));
         self.by(step.now + delay, gap_between_changes(members));
@@ -80,7 +80,7 @@ impl Announcer {
         self.by(step.now + NAMESAKE_OVERLAP * 2, PRESENCE_SPACING);
     }
 
-    /// This node is one of `named` that are to answer.
+    /// A RollCall or a suspicion names this node, among `named` that are to answer.
     pub fn called(&mut self, named: usize, flood: bool, step: &mut Step) {
         let delay = step.jitter(answer_spread(named));
         self.by(step.now + delay, PRESENCE_SPACING);

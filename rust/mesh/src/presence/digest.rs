@@ -1,5 +1,6 @@
-//! Neighbours compare whom they know, and a node calls for those that it lacks. This is how a
-//! newcomer learns of the group, two parts of it meet, and a lost Presence is made good.
+//! The anti-entropy digest (`Census` on the wire): neighbours compare their lists of members, and a
+//! node sends a RollCall for those that it lacks. This is how a newcomer learns of the group, two
+//! parts of it meet, and a lost Presence is made good.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -13,11 +14,11 @@ use super::{MAX_NAMED, Members};
 use crate::context::{Reach, Step};
 use crate::timers::{DIGEST_DELAY, ROLL_CALL_GAP, ROLL_CALL_PAUSE, answer_spread, presence_period};
 
-/// After this many lists like its own, a node has nothing to add.
+/// A node skips its digest after hearing this many that agree with it.
 const AGREEING: u8 = 2;
 /// As many as fit a frame.
 const MAX_LISTED: usize = 500;
-/// A node that does not answer this many calls is out of reach, or was never there.
+/// A node that does not answer this many RollCalls is out of reach, or was never there.
 const MAX_CALLS: u8 = 16;
 
 #[derive(Default)]
@@ -25,7 +26,7 @@ pub(super) struct Digest {
     list_at: Option<Instant>,
     gap: Duration,
     agreeing: u8,
-    /// For each unknown node, the calls so far and when the last was.
+    /// For each unknown node, the RollCalls so far and when the last was.
     sought: BTreeMap<NodeId, (u8, Instant)>,
     call_at: Option<Instant>,
 }
@@ -72,7 +73,7 @@ impl Digest {
         }
     }
 
-    /// A call for these nodes, by anyone, serves all who seek them.
+    /// Anyone's RollCall for these nodes counts as this node's own, and puts off its next.
     pub fn called(&mut self, nodes: &[u32], step: &mut Step) {
         let mut served = false;
         for node in nodes {

@@ -1,4 +1,5 @@
-//! Nodes that may have gone. They are called for a while, and dropped if they stay silent.
+//! Suspicions: nodes that may have gone. They are named in a flooded message (`Doubt` on the wire)
+//! until they answer, and dropped if they are still silent at the time-out.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -29,7 +30,7 @@ fn call_later(step: &mut Step) -> Instant {
 }
 
 impl Suspicions {
-    /// Suspects these nodes, and calls them at `call_at` unless another node does first.
+    /// Suspects these nodes, and floods that at `call_at` unless another node does first.
     pub fn raise(&mut self, nodes: impl Iterator<Item = NodeId>, call_at: Instant, now: Instant) {
         nodes.for_each(|node| {
             self.insert(node, Suspicion { until: now + SUSPICION_TIME_OUT, call_at })
@@ -42,7 +43,7 @@ impl Suspicions {
         }
     }
 
-    /// Another node has suspected these for `age`. This one joins in where `shares` says so.
+    /// Another node has suspected these for `age`. This one suspects those that `shares` picks.
     pub fn overheard(
         &mut self,
         nodes: impl Iterator<Item = NodeId>,
@@ -50,7 +51,7 @@ impl Suspicions {
         shares: impl Fn(NodeId) -> bool,
         step: &mut Step,
     ) {
-        // One who joins late still leaves time for the answers.
+        // A suspicion taken up late still lasts half the time-out, so that answers can arrive.
         let until = step.now + SUSPICION_TIME_OUT.saturating_sub(age).max(SUSPICION_TIME_OUT / 2);
         let call_at = call_later(step);
         for node in nodes.take(MAX_NAMED) {

@@ -1,4 +1,4 @@
-//! Notices a neighbour falling silent, and asks the others nearby before troubling the group.
+//! Notices a neighbour falling silent, and probes for it locally before a suspicion is flooded.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ pub(super) struct Watch {
     watched: BTreeMap<NodeId, Watched>,
     /// No `probe_at` is earlier.
     check_at: Option<Instant>,
-    /// Only for this node and those that it watches.
+    /// When to send a Vouch for each node: only this one and those that it watches.
     vouches: BTreeMap<NodeId, Instant>,
 }
 
@@ -32,7 +32,7 @@ struct Watched {
 }
 
 impl Watch {
-    /// Returns whether `node` has just come into earshot.
+    /// Returns whether `node` has just come into range.
     pub fn heard(&mut self, node: NodeId, step: &Step) -> bool {
         // Those who heard the same last packet must not all probe at once.
         let stagger = millis(u64::from(step.me.node.0 ^ node.0) % 500);
@@ -52,7 +52,7 @@ impl Watch {
     }
 
     pub fn hello(&mut self, node: NodeId, hello: &Hello) {
-        // The Hello of a node that leaves is empty, but who was behind it still matters.
+        // A leaving node's Hello is empty. Its last list is kept, since those may now be cut off.
         if let Some(watched) = self.watched.get_mut(&node).filter(|_| !hello.neighbours.is_empty())
         {
             watched.neighbours.clone_from(&hello.neighbours);
@@ -63,7 +63,7 @@ impl Watch {
         self.watched.get(&node).is_some_and(|watched| watched.probe_at.is_some())
     }
 
-    /// Whether `node` has gone out of earshot, but another neighbour hears it.
+    /// Whether `node` has gone out of range, but another neighbour hears it.
     pub fn is_beyond(&self, node: NodeId) -> bool {
         self.watched.get(&node).is_some_and(|watched| watched.vouched)
     }

@@ -21,12 +21,12 @@ pub(crate) struct Backbone {
     basis: (u64, RelayRole, u32),
 }
 
-/// What this node owes a frame for the group.
+/// How this node must pass on a frame for the group.
 #[derive(Clone, Default)]
 pub(crate) struct Duty {
     /// The links on which to pass it on; none if others will.
     pub links: Vec<LinkId>,
-    /// Nodes out of earshot that may pass it on to the same listeners at the same time.
+    /// Hidden relays: nodes out of range that may pass it on to the same listeners at once.
     pub hidden: Vec<NodeId>,
     /// It is flooded, or this node is a selected relay, so no other relay's copy stands in for it.
     pub is_owed: bool,

@@ -14,7 +14,7 @@ use crate::path::{PROMPT_SLOTS, Paths, Transmission, Urgency};
 
 /// What is repeated rarely is spread more widely, so that each copy has a better chance.
 const PATIENT_SLOTS: u32 = 16;
-/// Beyond this, frames go at once and the link's queue orders them.
+/// With this many held, frames go at once and the link's queue orders them.
 const MAX_HELD: usize = 128;
 
 /// Soonest first.
@@ -65,7 +65,8 @@ impl Jitter {
                 (true, []) => step.jitter(slot * PROMPT_SLOTS),
                 (true, _) => slot * turn(&frame, step.me.node, &hidden),
             };
-            // Frames that came together leave together, or the next relay would see a gap in them.
+            // A frame leaves with its origin's last held one. If it overtook that, the next relay
+            // would see a gap and ask for a repair.
             let precedes = |Held { transmission: held, .. }: &&Held| {
                 held.frame.origin == frame.origin
                     && held.links.as_deref() == Some(&[link])

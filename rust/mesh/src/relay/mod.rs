@@ -99,7 +99,7 @@ impl Network {
             Reach::Controller => {
                 match self.controller.filter(|controller| *controller != me.node) {
                     Some(controller) => {
-                        // The controller puts in the rank that it granted, and the bytes are needed.
+                        // The controller adds the rank that it granted, so omitting it saves bytes.
                         if message.signature.is_none() {
                             message.rank = 0;
                         }
@@ -235,7 +235,8 @@ impl Network {
                 self.seeker.acknowledged(origin, message.floor, &self.streams, step);
             }
             Some(Body::Call(proto::Call { step: Some(call::Step::Accept(accept)) })) => {
-                // The controller's answers do not reach a neighbour who counts on this node for them.
+                // A flooded Accept that names this node as its relay has gone unanswered, so it
+                // counts as a Select.
                 if message.flood && origin == hop.sender && accept.through == step.me.node.0 {
                     self.provider.selected(step.now);
                 }

@@ -16,7 +16,7 @@ const OFFERS_WANTED: u32 = 12;
 
 #[derive(Default)]
 pub(crate) struct Provider {
-    /// Bounded by the streams, for which alone it offers.
+    /// When to send an Offer for each talker. It offers only for known streams, which bounds this.
     offers: BTreeMap<NodeId, Instant>,
     selected_until: Instant,
     forwarded_at: Option<Instant>,

@@ -52,7 +52,7 @@ fn gap(stream: &Stream, step: &Step) -> Duration {
 impl Search {
     fn sought(&mut self, step: &mut Step) {
         (self.seeks, self.sought_at) = (self.seeks + 1, step.now);
-        // Those who seek together drift apart, so that one Seek can serve them all.
+        // The random part staggers the seekers, so that the first Seek suppresses the others.
         let at =
             step.now + step.timers.seek_gap(self.seeks) + step.jitter(step.timers.seek_spread());
         self.seek_at = (self.seeks < MAX_SEEKS).then_some(at);
@@ -60,7 +60,7 @@ impl Search {
 }
 
 impl Seeker {
-    /// A neighbour that reaches the same nodes has sought this talker. The offers serve both.
+    /// A neighbour that reaches the same nodes has sought this talker. Its Seek counts as ours.
     pub fn overheard(&mut self, talker: NodeId, step: &mut Step) {
         let due_soon = |search: &&mut Search| {
             search.seek_at.is_some_and(|at| {

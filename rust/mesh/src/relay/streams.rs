@@ -1,4 +1,4 @@
-//! The talkers whose packets pass this node: how well each arrives, and its last second of them.
+//! The talkers whose packets pass this node: each one's loss, and its most recent packets.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;

@@ -17,9 +17,10 @@ fn nth(paces: &[u32], sent: u32, pace: Duration) -> Option<Duration> {
 scaled! { |pace, link, path, neighbours|
     // Requesting the floor
 
-    /// What distance adds to a contest. Beyond the cap, Collide repairs a double grant.
+    /// What the path delay adds to a contest. Beyond the cap, Collide repairs a double grant.
     distance() = ((path - link) * 2).min(LONGEST_DISTANCE);
-    /// A rival who pressed just before hearing this node's Request has been heard by now.
+    /// The least wait for a free floor: a rival who pressed just before hearing this node's
+    /// Request has been heard by then.
     contest(distance: Duration) = link * 2 + pace / 4 + distance;
     /// A free floor is taken after this even if nobody has answered.
     originate_time_out(distance: Duration) = link * 2 + pace * 8 + distance;
@@ -47,8 +48,9 @@ scaled! { |pace, link, path, neighbours|
     queue_confirmation() = millis(2000) + path * 2;
     /// Requests that come together share one answer, and a long queue is sent less often.
     answer_spacing(queued: usize) = pace * (2 + queued as u32 / 3);
-    /// A talker who inherits a queue announces it a second time after this.
+    /// A talker who inherits a queue repeats its first announcement after this.
     second_announcement() = pace * 4;
+    /// Between release retransmissions.
     release_gap(sent: u32) -> Option<Duration> = nth(&[2, 2, 2, 2, 3, 4, 8, 12, 16], sent, pace);
     release_spacing() = pace * 2;
     /// For this long, whoever still names a released token is told again that it is gone.
@@ -61,7 +63,7 @@ scaled! { |pace, link, path, neighbours|
     grant_gathering() = (pace * 3 / 2).min(millis(8));
     /// The first of the listeners' back-offs ends after about one of these units.
     grant_spread() = (pace / 4).max(Duration::from_micros(2500)) * (neighbours + 1).min(16);
-    /// Requests that crossed a Grant on the air need no other.
+    /// Requests this soon after a Grant crossed it on the air, and get no new one.
     grant_quiet() = pace * 2;
     /// How long the floor is kept for a requester who has been picked.
     reservation() = link * 2 + pace * 18 + ((path - link) * 2).min(LONGEST_DISTANCE);
@@ -78,7 +80,7 @@ scaled! { |pace, link, path, neighbours|
     /// By this much, two nodes' estimates of when a burst began can differ.
     start_uncertainty() = millis(100) + path;
     collide_gap() = pace * 2;
-    /// A bystander lets the talkers speak first.
+    /// A bystander waits this long, so that the talkers' own Collides go first.
     bystander_delay() = pace * 2;
     bystander_spread() = pace * (neighbours + 1).min(12) / 2;
     /// The longest back-off after a Collide without ranks. Bystanders hold off for as long.
@@ -263,25 +265,25 @@ pub const SLOW_COLLIDE_GAP: Duration = millis(500);
 
 pub const FIRST_PRESENCE_SPREAD: Duration = millis(600);
 pub const PRESENCE_SPACING: Duration = millis(500);
-/// The list is sent once it has not grown for this long, then at gaps that treble.
+/// The digest is sent once the list of members has not grown for this long, then at trebling gaps.
 pub const DIGEST_DELAY: Duration = millis(1000);
 pub const ROLL_CALL_GAP: Duration = millis(700);
-/// How long it is then left alone.
+/// How long a node that has answered none of its RollCalls is not asked for again.
 pub const ROLL_CALL_PAUSE: Duration = millis(120_000);
 /// Changes that come together make one event.
 pub const PRESENCE_GATHERING: Duration = millis(250);
-/// Links are looked at this often, and a change in quality of this many points is told.
+/// Each member's hop count and link quality are reviewed this often.
 pub const LINK_REVIEW: Duration = millis(3000);
-/// A node heard this shortly before a doubt began is not suspected.
+/// A node heard this shortly before a suspicion began is left out of it.
 pub const ABOVE_SUSPICION: Duration = millis(8000);
-/// The random delay before a sweep's first call. Whoever hears another's call skips its own.
+/// The random delay before a sweep's suspicions are flooded. Hearing another node's puts it off.
 pub const SWEEP_SPREAD: Duration = millis(1000);
 pub const SUSPICION_TIME_OUT: Duration = millis(7000);
-/// They are called at one to two times this interval, by whoever comes first.
+/// A suspicion is flooded again at one to two times this interval, by whoever comes first.
 pub const SUSPICION_GAP: Duration = millis(700);
-/// Departures this soon after a sweep were found by it.
+/// Departures this soon after a sweep were found by it, and start no other.
 pub const SWEEP_MEMORY: Duration = millis(10_000);
-/// About three Hellos.
+/// A neighbour is probed after this much silence: about three Hellos.
 pub const NEIGHBOUR_SILENT: Duration = millis(12_500);
 pub const NEIGHBOUR_PROBE_GAP: Duration = millis(350);
 /// A node heard this lately can be vouched for.
@@ -306,7 +308,7 @@ pub const CALL_PROBE_SPACING: Duration = millis(100);
 pub const END_ANSWER_SPACING: Duration = millis(500);
 /// A verdict is published for this long, and after that only to a press that asks again.
 pub const VERDICT_SHOWN: Duration = millis(200);
-/// The Setup is also the controller's sign of life.
+/// Between a controller's steady Setups, which are also its sign of life.
 pub const HEARTBEAT: Duration = millis(500);
 /// Every third heartbeat is flooded.
 pub const SETUP_FLOOD_GAP: Duration = millis(1250);
@@ -362,7 +364,8 @@ pub fn presence_period(members: usize) -> Duration {
     millis(2000) * members.max(20) as u32
 }
 
-/// An app may share every fix of its position, and so may everyone else's.
+/// Between announced changes of status or location. It grows with the group, since every
+/// member's app may share each fix of its position.
 pub fn gap_between_changes(members: usize) -> Duration {
     millis(250) * members.max(4) as u32
 }
