@@ -66,6 +66,15 @@ fn show(record: &mut Record, at: Duration, shown: Event) {
 }
 
 #[test]
+fn the_promises_hold_in_a_quick_set_of_incidents() {
+    let summary = Summary((1..=450).map(|seed| (seed, Incident::generate(seed).judge())).collect());
+    for check in CHECKS {
+        assert!(summary.judged(check, None) >= 150, "too few cases of {check:?}\n{summary}");
+    }
+    assert!(summary.failures().is_empty(), "see `./dev bench incidents --seed N`\n{summary}");
+}
+
+#[test]
 fn a_seed_gives_one_incident_and_one_verdict() {
     for seed in 1..=6 {
         let incident = Incident::generate(seed);

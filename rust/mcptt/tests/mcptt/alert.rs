@@ -10,7 +10,7 @@ const HERE: Location = Location { latitude: 51.5, longitude: -0.125, altitude_m:
 
 #[test]
 fn an_alert_is_acknowledged_once_and_repeated_until_it_is_cancelled() {
-    let mut net = Net::new(2, "");
+    let mut net = Net::new(2, "[3gpp]\ntimers_ms = { TFE2 = 5000 }");
     net.command(A, Command::Alert(Some(HERE)))
         .run(11_000)
         .command(A, Command::CancelAlert)
@@ -73,4 +73,11 @@ fn a_cancel_that_its_radio_did_not_send_is_answered_by_the_alert() {
     net.inject(B, &Message::Group { group: "g".into(), body }.encode()).unwrap();
     assert_eq!(net.run(20).sent(), ["b AlertCancelAck", "a Alert", "b AlertAck"]);
     assert_eq!(net.run(60_000).events(B), []);
+}
+
+#[test]
+fn an_alert_is_repeated_every_second_by_default() {
+    let mut net = Net::new(2, "");
+    net.command(A, Command::Alert(None)).run(2500);
+    assert_eq!(net.sent(), ["a Alert", "b AlertAck", "a Alert", "a Alert"]);
 }

@@ -192,8 +192,8 @@ fn an_urgent_press_in_a_private_call_is_for_the_group_unless_the_group_says_othe
     for (settings, private) in [
         ("", false),
         ("private_emergency = true", true),
-        ("latch_emergency = true", true),
-        ("latch_emergency = true\nprivate_emergency = false", false),
+        ("latch_emergency = true", false),
+        ("latch_emergency = true\nprivate_emergency = true", true),
     ] {
         for call_type in [ImminentPeril, Emergency] {
             let mut net = Net::new(3, &format!("[3gpp]\n{settings}")).in_private();

@@ -8,7 +8,7 @@ use talkaround_wire::mcptt::monp::{self, Message, Reason};
 
 use crate::net::*;
 
-const LATCH: &str = "[3gpp]\nlatch_emergency = true\n";
+const LATCH: &str = "[3gpp]\nlatch_emergency = true\nprivate_emergency = true\n";
 
 /// Whether each end sends a normal press at the packet priority of an emergency.
 fn emergency_at(net: &mut Net) -> [bool; 2] {

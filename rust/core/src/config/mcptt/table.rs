@@ -114,9 +114,7 @@ pub(in crate::config) fn apply(
         floor_merge: table.floor_merge.unwrap_or(base.floor_merge),
         confirm: table.confirm.unwrap_or(base.confirm),
         latch_emergency: table.latch_emergency.unwrap_or(base.latch_emergency),
-        // A group that latches has asked for emergencies as the standard has them.
-        private_emergency: (table.private_emergency.or(table.latch_emergency))
-            .unwrap_or(base.private_emergency),
+        private_emergency: table.private_emergency.unwrap_or(base.private_emergency),
         organization: table.organization.map(|name| name.0),
         max_priority: table.max_priority.map_or(base.max_priority, |priority| priority.0),
         timers: table

@@ -32,7 +32,8 @@ impl Timer {
         (TFB1, Some(300_000)), (TFB2, Some(3000)), (TFB3, Some(30_000)),
         (TFP1, Some(40)), (TFP2, Some(30_000)), (TFP3, Some(40)), (TFP4, Some(40)), (TFP5, None),
         (TFP6, Some(40)), (TFP7, Some(1000)), (TFP8, Some(180_000)), (TFP9, Some(30_000)),
-        (TFE1, Some(30_000)), (TFE2, Some(5000)),
+        // The standard's TFE2 is 5 s, too long for a member who comes into range of an alert.
+        (TFE1, Some(30_000)), (TFE2, Some(1000)),
     ];
 
     /// How many times each repeated message is sent by default. T201's counter is C201, and so on.
