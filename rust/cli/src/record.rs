@@ -48,6 +48,10 @@ impl Recorder {
             Event::Talker { burst, .. } => self.begin(burst).map(|()| None),
             Event::BurstAudio { burst_id, pcm, .. } => self.append(*burst_id, pcm).map(|()| None),
             Event::TalkerEnded { burst, .. } => self.finish(burst.id),
+            Event::Missed { burst, pcm, .. } => self
+                .begin(burst)
+                .and_then(|()| self.append(burst.id, pcm))
+                .and_then(|()| self.finish(burst.id)),
             _ => Ok(None),
         };
         outcome.with_context(|| format!("cannot record in {}", self.folder.display()))

@@ -38,8 +38,8 @@ pub trait Protocol: Send {
     /// This user's burst is complete at `frames` frames. [`Command::Release`] follows.
     fn end_voice(&mut self, _frames: u32) {}
 
-    /// Notes how well a burst arrives, to report to its talker.
-    fn set_reception(&mut self, burst: BurstId, reception: Reception);
+    /// Notes how well a burst arrives, to report to its talker: `None` while it is not played.
+    fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>);
 
     /// A link came or changed, or with `None` it went.
     fn set_link(&mut self, link: LinkId, properties: Option<LinkProperties>, cx: &mut Context<'_>);

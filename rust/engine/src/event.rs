@@ -1,5 +1,7 @@
 //! What the engine tells its driver.
 
+use std::time::Duration;
+
 use talkaround_core::{CallType, MismatchKind};
 use talkaround_media::{BurstStats, MicrophoneFault};
 
@@ -20,6 +22,8 @@ pub struct Burst {
     pub private: bool,
     /// The talker has proved the name.
     pub verified: bool,
+    /// It is not being played, though it is recorded and kept in the history.
+    pub muted: bool,
 }
 
 /// Something that the user should know.
@@ -35,8 +39,10 @@ pub enum Event {
     Talker(Burst),
     /// The talker raised the call type in mid-burst.
     TalkerUpgraded(Burst),
-    /// A stretch of a burst as it was played, without tones. It comes between `Talker` and
-    /// `TalkerEnded`, and only with [`crate::AudioConfig::record`].
+    /// [`Burst::muted`] changed in mid-burst.
+    TalkerMuteChanged(Burst),
+    /// A stretch of a burst, muted or as it was played, without tones. It comes between `Talker`
+    /// and `TalkerEnded`, and only with [`crate::AudioConfig::record`].
     BurstAudio {
         /// [`Burst::id`].
         burst: u64,
@@ -45,6 +51,17 @@ pub enum Event {
     },
     /// A burst's last word has been played.
     TalkerEnded(Burst, BurstStats),
+    /// Speech that waited while this node was stopped. It was not played, and is in the history.
+    Missed {
+        /// Whose it is.
+        burst: Burst,
+        /// It arrived no longer ago than this.
+        age: Duration,
+        /// Its length.
+        duration: Duration,
+        /// 16 kHz mono. Empty without [`crate::AudioConfig::record`].
+        samples: Vec<i16>,
+    },
     /// The user has the floor, but the microphone gives nothing.
     MicrophoneFault(GroupId, MicrophoneFault),
     /// A neighbour sends what none of the groups can open.

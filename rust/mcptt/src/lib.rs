@@ -113,7 +113,7 @@ impl Protocol for Mcptt {
     }
 
     /// Listeners send no reports in this mode.
-    fn set_reception(&mut self, _: BurstId, _: Reception) {}
+    fn set_reception(&mut self, _: BurstId, _: Option<Reception>) {}
 
     fn set_link(&mut self, link: LinkId, properties: Option<LinkProperties>, _: &mut Context<'_>) {
         self.router.links.set(link, properties);

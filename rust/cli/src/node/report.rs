@@ -46,6 +46,13 @@ impl Report {
         }
     }
 
+    /// An event whose sound is in a file.
+    pub fn event_with_path(&self, event: &Event, recording: &Recording) {
+        if let Some((kind, fields)) = describe(event) {
+            self.line(kind, with(fields, json!({"path": recording.path.to_string_lossy()})));
+        }
+    }
+
     pub fn outcome(&self, outcome: Result<()>) {
         match outcome {
             Ok(()) => {}
@@ -127,6 +134,10 @@ fn describe(event: &Event) -> Option<(&'static str, Value)> {
             ("microphone_failed", group, json!({"reason": word(fault)})),
         Talker { burst: it, .. } => ("talker", &it.group, burst(it)),
         TalkerUpgraded { burst: it, .. } => ("talker_upgraded", &it.group, burst(it)),
+        TalkerMuteChanged { burst: it, .. } => ("talker_mute_changed", &it.group, burst(it)),
+        Missed { burst: it, age, duration, .. } => ("missed", &it.group, with(burst(it), json!({
+            "kind": "burst", "age_ms": ms(*age), "duration_ms": ms(*duration),
+        }))),
         TalkerEnded { burst: it, stats, .. } => ("talker_ended", &it.group, with(burst(it), json!({
             "duration_ms": ms(stats.duration), "frames": stats.frames, "lost": stats.lost,
             "recovered": stats.recovered, "concealed": stats.concealed,
@@ -176,7 +187,7 @@ fn describe(event: &Event) -> Option<(&'static str, Value)> {
 
 fn burst(burst: &Burst) -> Value {
     let call_type = urgency(burst.call_type);
-    json!({"user": burst.user, "group": burst.group, "burst": burst.id, "call_type": call_type, "private": burst.is_private, "verified": burst.is_verified})
+    json!({"user": burst.user, "group": burst.group, "burst": burst.id, "call_type": call_type, "private": burst.is_private, "verified": burst.is_verified, "muted": burst.is_muted})
 }
 
 fn presence(member: &MemberPresence) -> Value {

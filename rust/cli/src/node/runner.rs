@@ -131,9 +131,12 @@ impl Runner {
 
     fn show(&mut self, event: &Event) -> Result<()> {
         self.button.follow(event);
-        self.report.event(event);
-        if let Some(recorder) = &mut self.recorder {
-            recorder.handle(event)?.inspect(|recording| self.report.recorded(recording));
+        let recorded = self.recorder.as_mut().map_or(Ok(None), |recorder| recorder.handle(event));
+        if let (Event::Missed { .. }, Ok(Some(recording))) = (event, &recorded) {
+            self.report.event_with_path(event, recording);
+        } else {
+            self.report.event(event);
+            recorded?.inspect(|recording| self.report.recorded(recording));
         }
         Ok(())
     }

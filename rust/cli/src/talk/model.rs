@@ -66,6 +66,7 @@ pub struct Talker {
     pub burst: u64,
     pub user: String,
     pub is_verified: bool,
+    pub is_muted: bool,
     pub call_type: CallType,
 }
 
@@ -225,16 +226,24 @@ impl Model {
 
     fn follow_talkers(&mut self, event: &Event, now: Instant) {
         match event {
-            Event::Talker { burst, .. } | Event::TalkerUpgraded { burst, .. } => {
+            Event::Talker { burst, .. }
+            | Event::TalkerUpgraded { burst, .. }
+            | Event::TalkerMuteChanged { burst, .. } => {
                 let (user, call_type) = (burst.user.clone(), burst.call_type);
-                let talker =
-                    Talker { burst: burst.id, user, is_verified: burst.is_verified, call_type };
+                let (is_verified, is_muted) = (burst.is_verified, burst.is_muted);
+                let talker = Talker { burst: burst.id, user, is_verified, is_muted, call_type };
                 replace(&mut self.talkers, talker, |it| it.burst == burst.id);
             }
             Event::TimeLeft { user, remaining, .. } => {
                 if let Some(at) = now.checked_add(*remaining) {
                     replace(&mut self.cut_offs, (user.clone(), at), |it| it.0 == *user);
                 }
+            }
+            Event::Missed { burst, age, .. } => {
+                let what =
+                    if burst.call_type == CallType::Emergency { "EMERGENCY" } else { "speech" };
+                let seconds = age.as_secs() + 1;
+                self.note(format!("MISSED: {what} from {}, up to {seconds} s ago", burst.user));
             }
             Event::TalkerEnded { burst, stats, .. } => {
                 self.talkers.retain(|it| it.burst != burst.id);

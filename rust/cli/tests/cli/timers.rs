@@ -71,3 +71,26 @@ fn a_stalled_listener_reads_its_socket_before_it_gives_the_talker_up() {
     let ended = bob.wait("talker_ended");
     assert!(ended["duration_ms"].as_u64().unwrap() > 7000, "{ended}");
 }
+
+#[test]
+fn speech_that_waited_for_a_stopped_listener_is_missed_and_not_live() {
+    let site = Site::new();
+    let (mut alice, bob) = site.pair("", "--record heard");
+    let signal = |name: &str| {
+        let kill = format!("kill -{name} {}", bob.child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    };
+    bob.wait("presence");
+    signal("STOP");
+    alice.send("say short.wav");
+    alice.wait("released");
+    sleep(Duration::from_secs(8));
+    signal("CONT");
+    sleep(Duration::from_secs(3));
+    let events = bob.finish();
+    assert_eq!(kinds(&events, "talker talker_ended missed"), ["missed"], "{events:?}");
+    let missed = events.iter().find(|event| event["event"] == "missed").unwrap();
+    assert_eq!((&missed["kind"], &missed["user"]), (&"burst".into(), &"alice".into()));
+    assert!(missed["age_ms"].as_u64().unwrap() >= 9000, "{missed}");
+    assert!(loud_ms(&site.recording(missed)) >= 900);
+}

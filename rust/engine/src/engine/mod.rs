@@ -10,12 +10,12 @@ use std::time::Duration;
 use rand::CryptoRng;
 use talkaround_core::config::{GroupConfig, Identity, normalise_name};
 use talkaround_core::{
-    Command, Context, Device, Dropped, Feedback, Incoming, Instant, LinkId, LinkProperties,
+    Command, Context, Device, Dropped, Feedback, Heard, Incoming, Instant, LinkId, LinkProperties,
     Location, Mismatches, Outgoing, Output, Protocol, RelayRole, earliest,
 };
 
 use crate::link::Link;
-use crate::voice::{Listen, Talk};
+use crate::voice::{Listen, STALL, Talk};
 use crate::{AudioConfig, EngineError, Event, GroupId, LinkStats, MAX_GROUPS, MAX_LINKS};
 
 /// A node's own settings.
@@ -51,6 +51,7 @@ pub struct Engine {
     presses: VecDeque<Talk>,
     microphone_ready: bool,
     listen: Listen,
+    last_step: Option<Instant>,
     mismatches: Mismatches,
     events: VecDeque<Event>,
     /// Kept for its capacity.
@@ -82,6 +83,7 @@ impl Engine {
             next_group: 0,
             presses: VecDeque::new(),
             microphone_ready: true,
+            last_step: None,
             mismatches: Mismatches::default(),
             events: VecDeque::new(),
             outputs: Vec::new(),
@@ -258,7 +260,8 @@ impl Engine {
     /// Runs the timers that are due.
     pub fn tick(&mut self, now: Instant) {
         self.links.values_mut().for_each(|link| link.tick(now));
-        self.listen.tick(now);
+        self.notice_stall(now);
+        self.listen.tick(now, &mut self.events);
         self.each_group(now, |protocol, cx| {
             if protocol.deadline().is_some_and(|deadline| deadline <= now) {
                 protocol.tick(cx);
@@ -295,6 +298,16 @@ impl Engine {
         self.settle(now);
     }
 
+    /// Timers that are long overdue mean that the process was stopped, and that packets waited.
+    fn notice_stall(&mut self, now: Instant) {
+        if let Some(last) = self.last_step.replace(now)
+            && now - last > STALL
+            && self.deadline().is_some_and(|deadline| now - deadline > STALL)
+        {
+            self.listen.stalled(last, now);
+        }
+    }
+
     /// Runs one step of a group's protocol and carries out its outputs.
     fn step<T>(
         &mut self,
@@ -302,6 +315,7 @@ impl Engine {
         now: Instant,
         act: impl FnOnce(&mut dyn Protocol, &mut Context) -> T,
     ) -> Option<T> {
+        self.notice_stall(now);
         let protocol = &mut *self.groups.get_mut(&id)?.protocol;
         let mut outputs = std::mem::take(&mut self.outputs);
         let result =
@@ -321,9 +335,10 @@ impl Engine {
             }
             Output::Heard(burst, heard) => {
                 let from = (id, group.scan_priority);
-                if let Some(reception) =
-                    self.listen.handle(from, burst, heard, now, &mut self.events)
-                {
+                let is_speech = matches!(heard, Heard::Voice(_));
+                self.listen.handle(from, burst, heard, now, &mut self.events);
+                if is_speech {
+                    let reception = self.listen.reception(id, burst);
                     group.protocol.set_reception(burst, reception);
                 }
             }

@@ -4,11 +4,12 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use talkaround_core::{BurstId, CallType, Heard, Instant, Reception};
+use talkaround_core::{BurstId, CallType, Codec, Heard, Instant, Reception, earliest};
 use talkaround_media::{
     MediaError, SAMPLE_RATE, Speaker, SpeakerEvent, SpeakerSettings, StreamId, Tone,
 };
 
+use super::backlog::{Backlog, Held};
 use super::tap::Tap;
 use super::{AudioConfig, format};
 use crate::{Burst, Event, GroupId};
@@ -26,21 +27,44 @@ pub(crate) struct Listen {
     /// The finished bursts that the speaker can still play again.
     finished: BTreeMap<u64, Burst>,
     talking_on: Option<GroupId>,
+    backlog: Backlog,
 }
 
 struct Stream {
     group: GroupId,
     source: BurstId,
     scan_priority: u8,
+    codec: Codec,
     /// Known once the talker is.
     burst: Option<Burst>,
     /// What was played before that.
     unannounced: Vec<i16>,
     audible_in_group: bool,
+    muted: bool,
     ended: bool,
 }
 
 impl Stream {
+    fn is(&self, group: GroupId, source: BurstId) -> bool {
+        (self.group, self.source) == (group, source)
+    }
+
+    /// Tells the user if the burst has been muted or unmuted.
+    fn show_muting(&mut self, events: &mut VecDeque<Event>) {
+        let Some(burst) = self.burst.as_mut().filter(|burst| burst.muted != self.muted) else {
+            return;
+        };
+        burst.muted = self.muted;
+        // A talker is named before the scan has placed them, in the same step.
+        let untold = events.iter_mut().rfind(|event| {
+            matches!(event, Event::Talker(it) | Event::TalkerMuteChanged(it) if it.id == burst.id)
+        });
+        match untold {
+            Some(Event::Talker(untold)) => untold.muted = self.muted,
+            _ => events.push_back(Event::TalkerMuteChanged(burst.clone())),
+        }
+    }
+
     fn call_type(&self) -> CallType {
         self.burst.as_ref().map_or(CallType::Normal, |burst| burst.call_type)
     }
@@ -56,18 +80,91 @@ impl Listen {
             next_id: 1,
             finished: BTreeMap::new(),
             talking_on: None,
+            backlog: Backlog::default(),
         }
     }
 
-    /// Returns how well the burst arrives, when `heard` is speech.
     pub fn handle(
+        &mut self,
+        from @ (group, _): (GroupId, u8),
+        source: BurstId,
+        heard: Heard,
+        now: Instant,
+        events: &mut VecDeque<Event>,
+    ) {
+        if let Heard::Voice(voice) = &heard
+            && let Some(mut held) = self.backlog.take_live(group, source, now)
+        {
+            let start = [Heard::Started(held.codec), Heard::Audible(held.audible)];
+            let mut live: Vec<_> = start.into_iter().chain(held.identity.clone()).collect();
+            if held.has_just_begun(voice.count) {
+                live.extend(held.voices.drain(..).map(Heard::Voice));
+            }
+            self.offer(held, now, events);
+            live.into_iter().for_each(|heard| self.play(from, source, heard, now, events));
+        }
+        if let Some(heard) = self.backlog.hold(group, source, heard, now) {
+            self.play(from, source, heard, now, events);
+        }
+    }
+
+    /// How well a burst arrives, if it is being played.
+    pub fn reception(&self, group: GroupId, source: BurstId) -> Option<Reception> {
+        let (&id, stream) = self.streams.iter().rfind(|(_, s)| s.is(group, source))?;
+        let measured = self.speaker.reception(StreamId(id)).filter(|_| !stream.muted)?;
+        Some(Reception { loss_percent: measured.loss_percent, loss_run_ms: measured.loss_run_ms })
+    }
+
+    /// The node has not run since `stopped`. What was being played ends, and its rest is held.
+    pub fn stalled(&mut self, stopped: Instant, now: Instant) {
+        self.backlog.begin(stopped, now);
+        for (&id, stream) in self.streams.iter_mut().filter(|(_, stream)| !stream.ended) {
+            let identity = stream.burst.clone().map(|burst| {
+                let Burst { user, call_type, private, verified, .. } = burst;
+                Heard::Identified { user, call_type, private, verified }
+            });
+            let start = [Heard::Started(stream.codec), Heard::Audible(stream.audible_in_group)];
+            for heard in start.into_iter().chain(identity) {
+                self.backlog.hold(stream.group, stream.source, heard, now);
+            }
+            stream.ended = true;
+            self.speaker.set_audible(StreamId(id), false);
+            self.tap.set_audible(id, false);
+            self.speaker.end(StreamId(id), None, now.since_origin());
+        }
+    }
+
+    /// Puts speech that was held into the history, and tells the user of it.
+    fn offer(&mut self, held: Held, now: Instant, events: &mut VecDeque<Event>) {
+        let Some(Heard::Identified { user, call_type, private, verified }) = held.identity else {
+            return;
+        };
+        let (id, group) = (self.next_id, held.group);
+        let packets = held.voices.iter().map(|voice| (voice.count, &voice.payload[..]));
+        if let Some((duration, samples)) =
+            self.speaker.keep(StreamId(id), format(held.codec), packets)
+        {
+            self.next_id += 1;
+            let burst = Burst { id, group, user, call_type, private, verified, muted: true };
+            self.remember(burst.clone());
+            events.push_back(Event::Missed { burst, age: now - held.since, duration, samples });
+        }
+    }
+
+    fn remember(&mut self, burst: Burst) {
+        self.finished.insert(burst.id, burst);
+        let kept = self.speaker.history();
+        self.finished.retain(|id, _| kept.iter().any(|(kept, _)| kept.0 == *id));
+    }
+
+    fn play(
         &mut self,
         (group, scan_priority): (GroupId, u8),
         source: BurstId,
         heard: Heard,
         now: Instant,
         events: &mut VecDeque<Event>,
-    ) -> Option<Reception> {
+    ) {
         let now = now.since_origin();
         if let Heard::Started(codec) = heard {
             self.speaker.open(StreamId(self.next_id), format(codec), now);
@@ -76,16 +173,20 @@ impl Listen {
                 group,
                 source,
                 scan_priority,
+                codec,
                 burst: None,
                 unannounced: Vec::new(),
                 audible_in_group: true,
+                muted: false,
                 ended: false,
             };
             self.streams.insert(self.next_id, stream);
             self.next_id += 1;
         }
-        let (&id, stream) =
-            self.streams.iter_mut().find(|(_, s)| s.group == group && s.source == source)?;
+        let Some((&id, stream)) = self.streams.iter_mut().rfind(|(_, s)| s.is(group, source))
+        else {
+            return;
+        };
         match heard {
             Heard::Started(_) => {}
             Heard::Voice(voice) => {
@@ -96,12 +197,11 @@ impl Listen {
                 } else {
                     self.tap.receive(id, &voice);
                 }
-                let measured = self.speaker.reception(StreamId(id))?;
-                let (loss_percent, loss_run_ms) = (measured.loss_percent, measured.loss_run_ms);
-                return Some(Reception { loss_percent, loss_run_ms });
+                return;
             }
             Heard::Identified { user, call_type, private, verified } => {
-                let burst = Burst { id, group, user, call_type, private, verified };
+                let muted = stream.burst.as_ref().map_or(stream.muted, |shown| shown.muted);
+                let burst = Burst { id, group, user, call_type, private, verified, muted };
                 events.push_back(match stream.burst.replace(burst.clone()) {
                     None => Event::Talker(burst),
                     Some(_) => Event::TalkerUpgraded(burst),
@@ -121,7 +221,6 @@ impl Listen {
             }
         }
         self.scan();
-        None
     }
 
     /// One group is heard at a time: the most urgent call, then the group that the user talks on,
@@ -136,9 +235,10 @@ impl Listen {
             .talking_on
             .map(|group| ((CallType::ImminentPeril, true, false, 0, Reverse(0)), (group, false)));
         let chosen = heard.chain(own).max().map(|(_, chosen)| chosen);
-        for (&id, stream) in self.streams.iter().filter(|(_, stream)| !stream.ended) {
+        for (&id, stream) in self.streams.iter_mut().filter(|(_, stream)| !stream.ended) {
             let private = stream.burst.as_ref().is_some_and(|burst| burst.private);
             let audible = stream.audible_in_group && chosen == Some((stream.group, private));
+            stream.muted = !audible;
             self.speaker.set_audible(StreamId(id), audible);
             self.tap.set_audible(id, audible);
         }
@@ -153,6 +253,7 @@ impl Listen {
     }
 
     pub fn end_group(&mut self, group: GroupId, now: Instant) {
+        self.backlog.forget_group(group);
         for (&id, stream) in self.streams.iter_mut().filter(|(_, stream)| stream.group == group) {
             self.speaker.set_audible(StreamId(id), false);
             if !std::mem::replace(&mut stream.ended, true) {
@@ -185,6 +286,7 @@ impl Listen {
     }
 
     pub fn drain(&mut self, events: &mut VecDeque<Event>) {
+        self.streams.values_mut().for_each(|stream| stream.show_muting(events));
         while let Some(event) = self.speaker.poll_event() {
             match event {
                 SpeakerEvent::Audio { stream: StreamId(id), samples } => {
@@ -199,9 +301,7 @@ impl Listen {
                 }
                 SpeakerEvent::Finished { stream: StreamId(id), stats } => {
                     if let Some(burst) = self.streams.remove(&id).and_then(|stream| stream.burst) {
-                        self.finished.insert(id, burst.clone());
-                        let kept = self.speaker.history();
-                        self.finished.retain(|id, _| kept.iter().any(|(kept, _)| kept.0 == *id));
+                        self.remember(burst.clone());
                         events.push_back(Event::TalkerEnded(burst, stats));
                     }
                 }
@@ -230,11 +330,15 @@ impl Listen {
         self.speaker.pull(out, now.since_origin());
     }
 
-    pub fn tick(&mut self, now: Instant) {
+    pub fn tick(&mut self, now: Instant, events: &mut VecDeque<Event>) {
         self.speaker.tick(now.since_origin());
+        self.drain(events);
+        while let Some(held) = self.backlog.take_ended(now) {
+            self.offer(held, now, events);
+        }
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        Some(Instant::ZERO + self.speaker.deadline()?)
+        earliest([self.speaker.deadline().map(|at| Instant::ZERO + at), self.backlog.deadline()])
     }
 }

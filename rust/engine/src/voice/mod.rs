@@ -1,11 +1,13 @@
 //! Joins the protocols to the media: [`Talk`] for this user's bursts, [`Listen`] for others'.
 
+mod backlog;
 mod listen;
 mod talk;
 mod tap;
 
 use std::time::Duration;
 
+pub(crate) use backlog::STALL;
 pub(crate) use listen::Listen;
 pub(crate) use talk::{Need, Talk};
 use talkaround_core::Codec;

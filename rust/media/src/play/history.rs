@@ -12,7 +12,7 @@ const MAX_BURSTS: usize = 16;
 /// About three minutes of speech.
 const MAX_BYTES: usize = 1024 * 1024;
 /// A longer hole, in frames, is cut to this.
-const MAX_HOLE: u32 = 25;
+pub(super) const MAX_HOLE: u32 = 25;
 
 #[derive(Default)]
 pub(super) struct History {

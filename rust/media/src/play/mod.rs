@@ -9,6 +9,7 @@ mod store;
 mod stream;
 mod timing;
 mod tones;
+mod unplayed;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -23,7 +24,7 @@ pub use tones::Tone;
 use tones::Tones;
 
 use crate::level::Meter;
-use crate::{FRAME_SAMPLES, Format, MediaError};
+use crate::{FRAME, FRAME_SAMPLES, Format, MediaError};
 
 /// Opening one more finishes the oldest.
 const MAX_STREAMS: usize = 16;
@@ -48,7 +49,7 @@ pub struct SpeakerSettings {
 /// What a [`Speaker`] has to report.
 #[derive(Clone, Debug, PartialEq)]
 pub enum SpeakerEvent {
-    /// One stream as played, without tones, from its first frame; only while it is audible.
+    /// One stream as played, without tones, from its first frame. What is muted comes as well.
     Audio {
         /// Whose audio it is.
         stream: StreamId,
@@ -126,7 +127,36 @@ impl Speaker {
         payload: &[u8],
         now: Duration,
     ) -> Result<(), MediaError> {
-        self.stream_mut(id).ok_or(MediaError::UnknownStream)?.receive(count, payload, now)
+        let tap = self.settings.tap;
+        let stream = self.stream_mut(id).ok_or(MediaError::UnknownStream)?;
+        stream.receive(count, payload, now)?;
+        if tap {
+            let samples = stream.take_unplayed(false);
+            self.events.extend(audio(id, samples));
+        }
+        Ok(())
+    }
+
+    /// Puts a burst that is over straight into the history, from its packets and their counts.
+    /// Returns its length and, with [`SpeakerSettings::tap`], its sound; `None` if it has none.
+    pub fn keep<'a>(
+        &mut self,
+        id: StreamId,
+        format: Format,
+        packets: impl Iterator<Item = (u32, &'a [u8])>,
+    ) -> Option<(Duration, Vec<i16>)> {
+        let mut stream = Stream::new(format, 0, Duration::ZERO);
+        stream.set_audible(false);
+        let taken =
+            packets.filter(|(count, it)| stream.receive(*count, it, FRAME * *count).is_ok());
+        if taken.count() == 0 {
+            return None;
+        }
+        let samples = if self.settings.tap { stream.take_unplayed(true) } else { Vec::new() };
+        let (format, store) = stream.into_recording();
+        let length = FRAME * store.extent();
+        self.history.add(id, format, store);
+        Some((length, samples))
     }
 
     /// The talker has stopped, after `frames` frames if that is known.
@@ -234,9 +264,9 @@ impl Speaker {
             stream.pull(out.len(), now, &mut self.scratch);
             self.mixer.add(&self.scratch);
             speech |= !self.scratch.is_empty();
-            if self.settings.tap && !self.scratch.is_empty() {
-                let samples = self.scratch.clone();
-                self.events.push_back(SpeakerEvent::Audio { stream: *id, samples });
+            if self.settings.tap {
+                self.events.extend(audio(*id, stream.take_unplayed(false)));
+                self.events.extend(audio(*id, self.scratch.clone()));
             }
             self.replay = None;
         }
@@ -266,7 +296,10 @@ impl Speaker {
     }
 
     fn finish(&mut self, position: usize) {
-        let (id, stream) = self.streams.remove(position);
+        let (id, mut stream) = self.streams.remove(position);
+        if self.settings.tap {
+            self.events.extend(audio(id, stream.take_unplayed(true)));
+        }
         self.last_jitter = stream.jitter().unwrap_or(self.last_jitter);
         self.events.push_back(SpeakerEvent::Finished { stream: id, stats: stream.stats() });
         let (format, store) = stream.into_recording();
@@ -284,4 +317,8 @@ impl Speaker {
     fn stream_mut(&mut self, id: StreamId) -> Option<&mut Stream> {
         self.streams.iter_mut().find(|(known, _)| *known == id).map(|(_, stream)| stream)
     }
+}
+
+fn audio(stream: StreamId, samples: Vec<i16>) -> Option<SpeakerEvent> {
+    (!samples.is_empty()).then_some(SpeakerEvent::Audio { stream, samples })
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::playout::{Aim, Counts, MAX_DELAY, Playout};
 use super::store::{FrameStore, Reception};
 use super::timing::{Arrival, FRAME_TIME, MS, Micros, Timing, duration, micros, place};
+use super::unplayed::Unplayed;
 use crate::codec::Contents;
 use crate::payload::{self, Layout};
 use crate::{FRAME, FRAME_SAMPLES, Format, MediaError, duration_of};
@@ -23,6 +24,8 @@ const MAX_COUNT: u32 = u32::MAX / 2;
 const MAX_REPEATED: u32 = 15;
 /// It does not go back for fewer frames than this.
 const MIN_REWIND: u32 = 4;
+/// Muted speech is decoded this many frames behind the newest, so that stragglers are in it.
+const UNPLAYED_LAG: u32 = 25;
 
 const SILENCE: Contents = Contents { frames: 1, silent: true, repairs_previous: false };
 
@@ -68,6 +71,8 @@ pub(super) struct Stream {
     /// A copy has stood in for a frame.
     needed_a_copy: bool,
     audible: bool,
+    /// From being muted until playout starts again.
+    unplayed: Option<Unplayed>,
     /// Decoded, and taken up to `taken`.
     ready: Vec<i16>,
     taken: usize,
@@ -90,6 +95,7 @@ impl Stream {
             missed_some: false,
             needed_a_copy: false,
             audible: true,
+            unplayed: None,
             ready: Vec::new(),
             taken: 0,
             pulled: micros(first_pull),
@@ -169,8 +175,25 @@ impl Stream {
     pub fn set_audible(&mut self, audible: bool) {
         if self.audible && !audible {
             self.miss_some();
+            self.unplayed.get_or_insert(Unplayed::new(self.resume_from));
         }
         self.audible = audible;
+    }
+
+    /// What has been passed over for being muted since the last call; all of it if `closing`.
+    pub fn take_unplayed(&mut self, closing: bool) -> Vec<i16> {
+        let until = match (&self.playout, closing) {
+            (Some(_), _) => self.resume_from,
+            (None, true) => self.store.end(),
+            (None, false) if self.audible => 0,
+            (None, false) => self.store.end().saturating_sub(UNPLAYED_LAG),
+        };
+        let mut samples = Vec::new();
+        if let Some(unplayed) = &mut self.unplayed {
+            unplayed.read(self.format, &self.store, until, &mut samples);
+        }
+        self.unplayed.take_if(|_| self.playout.is_some());
+        samples
     }
 
     pub fn is_audible(&self) -> bool {

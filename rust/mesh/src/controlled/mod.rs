@@ -127,7 +127,7 @@ impl ControlledFloor {
         self.participant.burst.end_voice(frames);
     }
 
-    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+    pub fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>) {
         self.acks.set_reception(burst, reception);
     }
 
@@ -161,9 +161,7 @@ impl ControlledFloor {
             Body::Talking(talking) => {
                 step.directory.learn(sender.node, &talking.user, step.now);
                 self.on_burst_packet(received, step);
-                if talking.wants_acks {
-                    self.acks.wanted(sender, step);
-                }
+                self.acks.announced(sender, talking.wants_acks, &mut self.bursts, step);
             }
             Body::Ack(ack) => {
                 step.directory.learn(sender.node, &ack.user, step.now);
@@ -275,6 +273,7 @@ impl ControlledFloor {
     }
 
     fn advance(&mut self, step: &mut Step) {
+        self.participant.give_way_after_stall(self.bursts.fresh(step.now), step);
         self.membership.advance(step);
         self.follow_membership(step);
         // The controller's own press takes a second round to hear its answer.

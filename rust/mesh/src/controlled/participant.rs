@@ -80,6 +80,20 @@ impl Participant {
         }
     }
 
+    /// A talker who stalled has lost the floor to any equal who has talked since. A controller
+    /// would otherwise keep it, and take it back from its successor's talker.
+    pub fn give_way_after_stall(
+        &mut self,
+        mut talkers: impl Iterator<Item = Claim>,
+        step: &mut Step,
+    ) {
+        self.burst.notice_stall(step.now);
+        if let Some(other) = talkers.find(|it| self.burst.stall_against(*it, step.now).is_some()) {
+            let (reason, by) = (RevokeReason::Collision, Some(step.name(other.holder.node)));
+            self.end(Event::Revoked { reason, by }, step);
+        }
+    }
+
     fn end(&mut self, event: Event, step: &mut Step) {
         self.press = None;
         let Some(claim) = self.burst.claim() else { return step.emit(event) };

@@ -1,4 +1,7 @@
 //! A listener's Acks: at random delays, and thinned when others are sending theirs.
+//!
+//! A listener that does not play the burst says so in its Acks. It still sends them, since hidden
+//! talkers and relays are found by overhearing them.
 
 use std::time::Duration;
 
@@ -9,10 +12,14 @@ use talkaround_wire::proto::{Ack, Message};
 
 use super::bursts::Bursts;
 use crate::context::{Holder, Reach, Step};
-use crate::timers::{ACK_COVER, ACK_GAP, LONGEST_ACK_GAP, RECEPTION_SETTLING};
+use crate::timers::{ACK_COVER, ACK_GAP, LONGEST_ACK_GAP, RECEPTION_SETTLING, TALKER_DEAF};
 
 /// Loss this many points above what the talker knows of is worth an Ack of its own.
 const NEWS_PERCENT: u8 = 6;
+/// A lost retraction would leave the listener listed, so it is sent this often.
+const RETRACTIONS: u8 = 3;
+/// Fewer unheeded Acks than this may simply have been lost.
+const UNHEEDED_ACKS: u8 = 4;
 const SLOW_BIT_RATE: u32 = 256_000;
 const SMALL_MTU: usize = 512;
 
@@ -32,6 +39,13 @@ struct Acking {
     /// The last Ack of this burst by anyone, and the worst loss reported lately.
     covered: Option<(Instant, u8)>,
     wanted: bool,
+    /// Since when the talker has kept asking, and the Acks that it was sent meanwhile.
+    unheeded: Option<(Instant, u8)>,
+    playing: bool,
+    /// What the talker has been told of that, or is about to be.
+    reported_playing: bool,
+    /// Acks that go out even if others cover them.
+    owed: u8,
     reception: Reception,
     link_kbit_per_s: u32,
     link_mtu: u32,
@@ -59,6 +73,10 @@ impl Acks {
                     sent: None,
                     covered: None,
                     wanted: false,
+                    unheeded: None,
+                    playing: false,
+                    reported_playing: false,
+                    owed: 1,
                     reception: self.last_reception,
                     link_kbit_per_s: 0,
                     link_mtu: 0,
@@ -72,29 +90,49 @@ impl Acks {
         acking.link_mtu = if link.mtu < SMALL_MTU { link.mtu as u32 } else { 0 };
     }
 
-    /// The talker lacks an Ack that it needs.
-    pub fn wanted(&mut self, holder: Holder, step: &mut Step) {
-        if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder) {
+    /// A talker's announcement says whether it lacks an Ack that it needs.
+    pub fn announced(
+        &mut self,
+        holder: Holder,
+        wanted: bool,
+        bursts: &mut Bursts,
+        step: &mut Step,
+    ) {
+        let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder) else {
+            return;
+        };
+        if !wanted {
+            acking.unheeded = None;
+            bursts.set_deaf(holder, false);
+        } else if acking.playing {
+            let (since, acks) = *acking.unheeded.get_or_insert((step.now, 0));
+            if acks >= UNHEEDED_ACKS && step.now - since >= TALKER_DEAF {
+                bursts.set_deaf(holder, true);
+            }
             acking.wanted = true;
             acking.next = acking.next.min(step.now + step.jitter(step.timers.ack_spread()));
         }
     }
 
     pub fn overheard(&mut self, holder: Holder, ack: &Ack, now: Instant) {
-        if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder) {
+        if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.holder == holder)
+            && !(ack.not_playing && acking.playing)
+        {
             acking.cover(ack.loss_percent.min(100) as u8, now);
         }
     }
 
-    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+    pub fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>) {
         if let Some(acking) = self.bursts.iter_mut().find(|acking| acking.id == Some(burst)) {
-            acking.reception = reception;
+            acking.playing = reception.is_some();
+            acking.reception = reception.unwrap_or(acking.reception);
         }
     }
 
     pub fn tick(&mut self, bursts: &Bursts, step: &mut Step) {
         let now = step.now;
         self.bursts.retain_mut(|acking| {
+            acking.follow_playing(step);
             if acking.next > now {
                 return true;
             }
@@ -104,7 +142,7 @@ impl Acks {
             }
             let nameless = step.directory.talker(acking.holder, now).is_none();
             // A burst too short for its first Ack still gets it: the talker waits to know.
-            if acking.sent.is_none() || live && (nameless || acking.is_worth_sending(step)) {
+            if acking.owed > 0 || live && (nameless || acking.is_worth_sending(step)) {
                 acking.send(self.last_reception, nameless, step);
             }
             let asking_name = nameless && now - acking.began < step.timers.response_time_out();
@@ -120,6 +158,17 @@ impl Acks {
 }
 
 impl Acking {
+    /// The talker is soon told when this node starts or stops playing its burst.
+    fn follow_playing(&mut self, step: &mut Step) {
+        if std::mem::replace(&mut self.reported_playing, self.playing) != self.playing
+            && self.sent.is_some()
+        {
+            self.owed = if self.playing { 1 } else { RETRACTIONS };
+            (self.wanted, self.unheeded) = (self.playing, None);
+            self.next = self.next.min(step.now + step.jitter(step.timers.ack_spread()));
+        }
+    }
+
     fn cover(&mut self, loss_percent: u8, now: Instant) {
         // The worst report fades slowly, so that better listeners do not wipe it out.
         let worst = self.covered.map_or(0, |(_, worst)| worst.saturating_sub(1));
@@ -147,11 +196,14 @@ impl Acking {
             link_kbit_per_s: self.link_kbit_per_s,
             link_mtu: self.link_mtu,
             wants_name,
+            not_playing: !self.playing,
         };
         let body = Some(Body::Ack(ack));
         let message = Message { floor: self.holder.token.0, body, ..Message::default() };
         step.outbox.push((Reach::Node(self.holder.node), message));
         (self.sent, self.wanted) = (Some(step.now), false);
+        self.owed = self.owed.saturating_sub(1);
+        self.unheeded.iter_mut().for_each(|(_, acks)| *acks = acks.saturating_add(1));
         self.cover(reception.loss_percent, step.now);
     }
 }

@@ -23,6 +23,9 @@ pub(crate) struct Audience {
 struct Listener {
     token: Token,
     at: Instant,
+    playing: bool,
+    /// When it last said that it plays this burst.
+    played_at: Option<Instant>,
     report: Feedback,
 }
 
@@ -74,8 +77,11 @@ impl Audience {
         if !self.listeners.contains_key(&from) {
             make_room(&mut self.listeners, MAX_MEMBERS, |listener| listener.at);
         }
-        let before = self.listeners.insert(from, Listener { token, at: step.now, report });
-        if watch.warned || before.is_none_or(|before| before.token != token) {
+        let before = self.listeners.remove(&from).filter(|before| before.token == token);
+        let playing = !ack.not_playing;
+        let played_at = playing.then_some(step.now).or(before.as_ref().and_then(|it| it.played_at));
+        self.listeners.insert(from, Listener { token, at: step.now, playing, played_at, report });
+        if watch.warned && playing || before.is_some_and(|before| before.playing) != playing {
             let delay = if watch.reported.is_empty() { Duration::ZERO } else { ACK_GATHERING };
             watch.check_at = watch.check_at.min(step.now + delay);
         }
@@ -120,7 +126,7 @@ impl Audience {
             Some(listener.token) == token
                 && user.is_none_or(|user| step.directory.user(**node) == Some(user))
         });
-        acks.map(|(_, listener)| listener.at + next).max().unwrap_or(first) <= step.now
+        acks.filter_map(|(_, it)| it.played_at).max().map_or(first, |at| at + next) <= step.now
     }
 
     /// Reports who hears. Says so if the Acks that the group requires have failed to come.
@@ -133,7 +139,10 @@ impl Audience {
             || required(step).iter().any(|user| silent(Some(user)));
 
         let hearing = self.listeners.iter().filter(|(_, listener)| {
-            !nobody && listener.token == watch.token && step.now - listener.at < LISTENER_MEMORY
+            !nobody
+                && listener.playing
+                && listener.token == watch.token
+                && step.now - listener.at < LISTENER_MEMORY
         });
         let mut users: Vec<_> = hearing.map(|(node, _)| step.name(*node)).collect();
         users.sort();

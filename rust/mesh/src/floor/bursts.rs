@@ -30,6 +30,8 @@ pub(crate) struct Burst {
     pub hops: u8,
     identified_as: Option<CallType>,
     audible: bool,
+    /// Its talker does not hear the Acks that it asks for, and so no Collide either.
+    deaf: bool,
     cut_off_at: Option<Instant>,
 }
 
@@ -93,6 +95,7 @@ impl Bursts {
             hops: 0,
             identified_as: None,
             audible: true,
+            deaf: false,
             cut_off_at: None,
         });
         true
@@ -135,14 +138,27 @@ impl Bursts {
         }
     }
 
+    pub fn set_deaf(&mut self, holder: Holder, deaf: bool) {
+        let bursts = self.live.iter_mut().filter(|burst| burst.claim.holder == holder);
+        bursts.for_each(|burst| burst.deaf = deaf);
+    }
+
+    /// A deaf talker cannot be made to stop, so it is passed over for an equal who is not deaf.
+    fn is_passed_over(&self, burst: &Burst, now: Instant) -> bool {
+        let answers = |other: &Burst| !other.deaf && other.id.is_some() && !other.has_faded(now);
+        burst.deaf && self.live.iter().any(|it| it.claim.rank == burst.claim.rank && answers(it))
+    }
+
     /// Applies the listener's rule for two talkers. A talker hears only those who outrank them.
     pub fn choose(&mut self, own: Option<Claim>, step: &mut Step) {
         let now = step.now;
+        let plays_both = || step.me.config.hear(&step.me.user) == Hear::Both;
         let any_fresh = self.live.iter().any(|burst| !burst.has_faded(now));
         let candidates = self
             .live
             .iter()
             .filter(|burst| burst.id.is_some() && !(any_fresh && burst.has_faded(now)))
+            .filter(|burst| !self.is_passed_over(burst, now) || plays_both())
             .map(|burst| burst.claim)
             .filter(|claim| own.is_none_or(|own| claim.rank > own.rank));
         let upper = strongest(candidates.clone());
@@ -202,7 +218,10 @@ impl Bursts {
 
     /// The talker to ask for the floor.
     pub fn top(&self, now: Instant) -> Option<Claim> {
-        strongest(self.fresh(now)).or_else(|| strongest(self.live.iter().map(|burst| burst.claim)))
+        let fresh =
+            self.live.iter().filter(|it| !it.has_faded(now) && !self.is_passed_over(it, now));
+        strongest(fresh.map(|burst| burst.claim))
+            .or_else(|| strongest(self.live.iter().map(|burst| burst.claim)))
     }
 
     pub fn tick(&mut self, step: &mut Step) {

@@ -15,6 +15,7 @@ use crate::context::{Holder, Reach, Received, Step, Token};
 
 impl MeshFloor {
     pub fn receive(&mut self, received: Received, step: &mut Step) {
+        self.own.notice_stall(step.now);
         let sender = Holder::of(received);
         let Some(body) = &received.message.body else { return };
         if let Some((node, user)) = name_given(received.origin, body) {
@@ -67,9 +68,7 @@ impl MeshFloor {
 
     fn on_talking(&mut self, talker: Holder, talking: &proto::Talking, step: &mut Step) {
         let queue = Queue::from_wire(&talking.seconds, step.now);
-        if talking.wants_acks {
-            self.acks.wanted(talker, step);
-        }
+        self.acks.announced(talker, talking.wants_acks, &mut self.bursts, step);
         if let Some(remaining) = talking.remaining_ms {
             self.bursts.set_remaining(talker, talkaround_core::millis(remaining.into()), step);
         }

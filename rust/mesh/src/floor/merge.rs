@@ -23,6 +23,9 @@ enum Word {
 impl MeshFloor {
     /// A packet of `holder`'s burst has just arrived.
     pub(super) fn find_conflicts(&mut self, holder: Holder, step: &mut Step) {
+        if self.bursts.get(holder).map(|it| it.claim).is_some_and(|it| self.defers_to(it, step)) {
+            return;
+        }
         let own = self.own.claim();
         let Some(heard) = self.bursts.get(holder) else { return };
         // A burst that has not been heard since this one began may simply have lost its Release.
@@ -44,6 +47,17 @@ impl MeshFloor {
                 self.collisions.seen(winner, loser, step);
             }
         }
+    }
+
+    /// A talker who stalled does not contest an equal who began meanwhile. It gives way at the
+    /// first sign of them that cannot have waited in its socket.
+    fn defers_to(&mut self, other: Claim, step: &mut Step) -> bool {
+        let Some(stall) = self.own.stall_against(other, step.now) else { return false };
+        if !stall.has_backlog(step.now) {
+            let (reason, by) = (RevokeReason::Collision, Some(step.name(other.holder.node)));
+            self.stop_talking(Event::Revoked { reason, by }, Some(other), step);
+        }
+        true
     }
 
     /// A neighbour that keeps asking in vain is hidden from the talker, so this node speaks for it.
@@ -152,7 +166,7 @@ impl MeshFloor {
                 requester.echoed_by(other.holder);
             }
         }
-        if self.own.claim().is_none() {
+        if self.own.claim().is_none() || self.defers_to(other, step) {
             return;
         }
         // Each may think that it began first. If both have said so, the random numbers decide.

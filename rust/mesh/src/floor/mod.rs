@@ -24,6 +24,7 @@ pub mod releasing;
 mod requester;
 mod rivals;
 mod sightings;
+mod stall;
 
 use acks::Acks;
 use arbitrator::Arbitrator;
@@ -136,6 +137,7 @@ impl MeshFloor {
     }
 
     pub fn send_voice(&mut self, voice: Voice, step: &mut Step) {
+        self.follow_stall(step.now);
         self.own.send_voice(voice, step);
     }
 
@@ -143,7 +145,7 @@ impl MeshFloor {
         self.own.end_voice(frames);
     }
 
-    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+    pub fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>) {
         self.acks.set_reception(burst, reception);
     }
 
@@ -171,6 +173,7 @@ impl MeshFloor {
 
     /// Lets each machine act on what has changed, and moves the press on.
     fn advance(&mut self, step: &mut Step) {
+        self.follow_stall(step.now);
         self.advance_press(step);
         let own = self.own.claim();
         if let (State::Talking(arbitrator), Some(own)) = (&mut self.state, own)
@@ -193,6 +196,11 @@ impl MeshFloor {
                 || self.referee.favourite(step.now).is_some() => {}
             _ => self.shown_queue.show(&Queue::default(), step),
         }
+    }
+
+    fn follow_stall(&mut self, now: Instant) {
+        self.own.notice_stall(now);
+        self.own.hush_for(self.bursts.fresh(now), now);
     }
 
     fn advance_press(&mut self, step: &mut Step) {

@@ -8,6 +8,7 @@ use super::audience::Audience;
 use super::claim::Claim;
 use super::limit::TalkLimit;
 use super::releasing::{Releasing, Succession};
+use super::stall::Stall;
 use crate::context::{Holder, Reach, Step, Token};
 use crate::retransmission::Retransmission;
 use crate::timers::{ACK_REQUEST_GAP, ANNOUNCEMENT_GAP, QUEUE_ANNOUNCEMENT_GAP};
@@ -35,6 +36,9 @@ struct Live {
     limit: TalkLimit,
     announcements: Retransmission,
     overridden_by: Option<Holder>,
+    stall: Stall,
+    /// Nothing is sent, since it would mask a talker who began during the stall.
+    hushed: bool,
 }
 
 impl OwnBurst {
@@ -47,6 +51,8 @@ impl OwnBurst {
             limit: TalkLimit::new(&step.me.config, step.now),
             announcements: Retransmission::starting(step.now),
             overridden_by: None,
+            stall: Stall::new(step.now),
+            hushed: false,
         });
         self.audience.begin(token, step);
         step.emit(Event::Granted);
@@ -71,7 +77,7 @@ impl OwnBurst {
         {
             self.bypass_controller();
         }
-        let Some(Live { claim, reach, frames, .. }) = &mut self.live else { return };
+        let Some(Live { claim, reach, frames, hushed: false, .. }) = &mut self.live else { return };
         *frames = (*frames).max(voice.count.saturating_add(1));
         claim.update(Claim::new(claim.holder, claim.rank, voice.count, step.now));
         let body = if voice.silence { Body::Silence } else { Body::Voice };
@@ -80,6 +86,21 @@ impl OwnBurst {
 
     pub fn end_voice(&mut self, frames: u32) {
         self.live.iter_mut().for_each(|live| live.frames = frames);
+    }
+
+    pub fn notice_stall(&mut self, now: Instant) {
+        self.live.iter_mut().for_each(|live| live.stall.notice(now));
+    }
+
+    /// The recent stall, if there was one, for which this burst must give way to `other`.
+    pub fn stall_against(&self, other: Claim, now: Instant) -> Option<Stall> {
+        let live = self.live.as_ref().filter(|live| live.claim.rank == other.rank)?;
+        live.stall.is_recent(now).then_some(live.stall)
+    }
+
+    pub(super) fn hush_for(&mut self, mut talkers: impl Iterator<Item = Claim>, now: Instant) {
+        let hushed = talkers.any(|other| self.stall_against(other, now).is_some());
+        self.live.iter_mut().for_each(|live| live.hushed = hushed);
     }
 
     /// The rest of the burst goes straight to the group.
@@ -186,6 +207,8 @@ impl Live {
             })
         });
         let message = self.claim.message(self.claim.count(step.now), Body::Talking(talking));
-        step.outbox.push((self.reach, message));
+        if !self.hushed {
+            step.outbox.push((self.reach, message));
+        }
     }
 }

@@ -107,7 +107,7 @@ impl GroupFloor {
         either!(self, end_voice(frames));
     }
 
-    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+    pub fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>) {
         either!(self, set_reception(burst, reception));
     }
 

@@ -177,7 +177,7 @@ impl Protocol for Mesh {
         self.machines.calls.private.end_voice(frames);
     }
 
-    fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+    fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>) {
         self.machines.floor.set_reception(burst, reception);
         self.machines.calls.private.set_reception(burst, reception);
     }

@@ -245,6 +245,8 @@ pub const ACK_GAP: Duration = millis(300);
 pub const ACK_COVER: Duration = millis(800);
 /// However busy the channel, a listener is heard from this often.
 pub const LONGEST_ACK_GAP: Duration = millis(5000);
+/// A talker who asks for Acks this long, although it is sent them, hears nobody.
+pub const TALKER_DEAF: Duration = millis(1000);
 /// Before this, a burst's own measurement says less than the last burst's.
 pub const RECEPTION_SETTLING: Duration = millis(300);
 /// A listener that thins its Acks is still heard from well within this.
@@ -257,6 +259,10 @@ pub const ACK_GATHERING: Duration = millis(100);
 pub const TALKER_VANISHED: Duration = millis(1300);
 /// A talker who is silent this long no longer keeps another from being played.
 pub const TALKER_FADED: Duration = millis(450);
+/// What a talker receives this soon after its own stall may have waited in its socket.
+pub const STALL_BACKLOG: Duration = millis(100);
+/// For this long after its own stall, a talker gives way to one of equal rank.
+pub const STALL_DEFERENCE: Duration = millis(2000);
 /// Packets are reordered by less than this.
 pub const REORDERING: Duration = millis(200);
 pub const SLOW_COLLIDE_GAP: Duration = millis(500);

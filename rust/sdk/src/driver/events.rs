@@ -148,6 +148,7 @@ mod tests {
             call_type,
             private: false,
             verified: false,
+            muted: false,
         };
         let ended = engine::Event::TalkerEnded(burst, Default::default());
 

@@ -27,6 +27,11 @@ pub(crate) fn from_engine(
         From::Withdrawn(group) => Event::Withdrawn { group: name(group)? },
         From::Talker(heard) => Event::Talker { burst: named(heard)? },
         From::TalkerUpgraded(heard) => Event::TalkerUpgraded { burst: named(heard)? },
+        From::TalkerMuteChanged(heard) => Event::TalkerMuteChanged { burst: named(heard)? },
+        From::Missed { burst, age, duration, samples } => {
+            let pcm = crate::audio::to_bytes(&samples);
+            Event::Missed { burst: named(burst)?, age, duration, pcm }
+        }
         From::TalkerEnded(heard, stats) => {
             Event::TalkerEnded { burst: named(heard)?, stats: stats.convert() }
         }
@@ -43,7 +48,15 @@ pub(crate) fn from_engine(
 pub(crate) fn burst(group: String, heard: engine::Burst) -> Burst {
     let engine::Burst { id, user, call_type, private: is_private, verified: is_verified, .. } =
         heard;
-    Burst { id, group, user, call_type: call_type.convert(), is_private, is_verified }
+    Burst {
+        id,
+        group,
+        user,
+        call_type: call_type.convert(),
+        is_private,
+        is_verified,
+        is_muted: heard.muted,
+    }
 }
 
 fn from_group(group: String, event: core::Event) -> Event {

@@ -85,7 +85,7 @@ pub enum Event {
     /// The talker raised the call type in mid-burst.
     #[non_exhaustive]
     TalkerUpgraded { burst: Burst },
-    /// The next stretch of a burst as it was played, without tones: 16 kHz mono, 16-bit
+    /// The next stretch of a burst, muted or as it was played, without tones: 16 kHz mono, 16-bit
     /// little-endian. Only with [`RadioConfig::record`](crate::RadioConfig::record).
     #[non_exhaustive]
     BurstAudio { burst_id: u64, pcm: Vec<u8> },
@@ -160,4 +160,12 @@ pub enum Event {
     /// The `Granted` that comes next is for a private call: only `user` will hear.
     #[non_exhaustive]
     PrivateGrant { group: String, user: String },
+    /// [`Burst::is_muted`] changed in mid-burst.
+    #[non_exhaustive]
+    TalkerMuteChanged { burst: Burst },
+    /// Speech that waited while this radio's process was stopped, and arrived at most `age` ago.
+    /// It was not played, and can be said again. `pcm` is its sound, as in `BurstAudio`, or empty
+    /// without [`RadioConfig::record`](crate::RadioConfig::record).
+    #[non_exhaustive]
+    Missed { burst: Burst, age: Duration, duration: Duration, pcm: Vec<u8> },
 }

@@ -22,6 +22,10 @@ pub struct Burst {
     /// Otherwise the name is only what a holder of the group's key says.
     #[uniffi(default = false)]
     pub is_verified: bool,
+    /// It is not being played, because another burst is or the user is talking. It is still
+    /// recorded and kept in the history.
+    #[uniffi(default = false)]
+    pub is_muted: bool,
 }
 
 /// How a burst was received. A frame is 20 ms.

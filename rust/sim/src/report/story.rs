@@ -168,8 +168,24 @@ fn engine_told(event: &EngineEvent) -> Told {
     match event {
         EngineEvent::Withdrawn(_) => plain("leaves the queue"),
         EngineEvent::Talker(burst) | EngineEvent::TalkerUpgraded(burst) => (
-            format!("hears {}{}", burst.user, urgency(burst.call_type)),
-            json!({ "user": burst.user, "type": variant(&burst.call_type), "private": burst.private }),
+            format!(
+                "hears {}{}{}",
+                burst.user,
+                urgency(burst.call_type),
+                if burst.muted { ", muted" } else { "" }
+            ),
+            json!({ "user": burst.user, "type": variant(&burst.call_type), "private": burst.private, "muted": burst.muted }),
+        ),
+        EngineEvent::TalkerMuteChanged(burst) => (
+            format!("{} {}", if burst.muted { "mutes" } else { "plays" }, burst.user),
+            json!({ "user": burst.user, "muted": burst.muted }),
+        ),
+        EngineEvent::Missed { burst, age, .. } => (
+            format!("has missed {}'s burst{}", burst.user, urgency(burst.call_type)),
+            json!({
+                "kind": "burst", "user": burst.user, "age_ms": age.as_millis() as u64,
+                "call_type": variant(&burst.call_type), "burst": burst.id,
+            }),
         ),
         EngineEvent::Mismatch(kind) => mismatch(kind),
         EngineEvent::TalkerEnded(burst, _) => {

@@ -110,9 +110,10 @@ impl World {
         if (self.is_logged)(&event) {
             let id = match &event {
                 EngineEvent::Group(id, _) | EngineEvent::Withdrawn(id) => Some(*id),
-                EngineEvent::Talker(burst) | EngineEvent::TalkerUpgraded(burst) => {
-                    Some(burst.group)
-                }
+                EngineEvent::Talker(burst)
+                | EngineEvent::TalkerUpgraded(burst)
+                | EngineEvent::TalkerMuteChanged(burst)
+                | EngineEvent::Missed { burst, .. } => Some(burst.group),
                 _ => None,
             };
             let life = self.stations[node.0].life.as_ref();

@@ -4,7 +4,7 @@ use talkaround_core::config::{Hear, Member, OnOverride};
 use talkaround_core::{DenyReason, RevokeReason};
 use talkaround_sim::{CallType, Channel, EngineEvent, Event, Floor, NodeSpec, World, millis};
 
-use crate::support::{answers, each_mode, met, press, queued, ranked, release};
+use crate::support::{answers, each_mode, met, played_ms, press, queued, ranked, release};
 
 fn overridden_by(user: &str, call_type: CallType) -> Event {
     Event::Revoked { reason: RevokeReason::Overridden(call_type), by: Some(user.into()) }
@@ -140,10 +140,7 @@ fn where_both_may_talk_each_listener_hears_by_its_own_rule() {
         world.release(low);
         release(&mut world, high, 1000);
 
-        let played_long = |node, user: &str| {
-            let (burst, _) = world.bursts(node).into_iter().find(|(b, _)| b.user == user).unwrap();
-            world.burst_audio(node, burst).len() > 16_000
-        };
+        let played_long = |node, user| played_ms(&world, node, user) > 1000;
         let heard = listeners.map(|node| (played_long(node, "high"), played_long(node, "low")));
         assert_eq!(heard, [(true, false), (false, true), (true, true)], "{world}");
     }

@@ -4,6 +4,7 @@ mod acks;
 mod arbitration;
 mod contest;
 mod controlled;
+mod feedback;
 mod merge;
 mod paths;
 mod properties;

@@ -4,7 +4,7 @@ use talkaround_core::RevokeReason;
 use talkaround_sim::{Channel, Event, Floor, Mode, Node, NodeSpec, World, group, millis};
 use talkaround_wire::proto::message::Body;
 
-use crate::support::{answers, changed, met, press, queued, ranked, release};
+use crate::support::{answers, changed, met, played_ms, press, queued, ranked, release};
 
 /// Black's half and Green's each have a talker and a queue; then Black reaches Green and Yellow.
 fn black_meets_green(max_hops: u8) -> (World, [Node; 7]) {
@@ -121,13 +121,7 @@ fn when_floor_control_fails_a_listener_plays_one_stream_and_asks_the_stronger_ta
     assert!(world.saw(high, &Event::QueueChanged { users: vec!["listener".into()] }), "{world}");
     [listener, low].into_iter().for_each(|node| world.release(node));
     release(&mut world, high, 2000);
-    let played_ms: Vec<_> = ["low", "high"]
-        .map(|user| {
-            let (burst, _) =
-                world.bursts(listener).into_iter().find(|(b, _)| b.user == user).unwrap();
-            world.burst_audio(listener, burst).len() / 16
-        })
-        .into();
+    let played_ms = ["low", "high"].map(|user| played_ms(&world, listener, user));
     assert!(played_ms[0] < 500 && played_ms[1] > 2700, "{played_ms:?}");
 }
 

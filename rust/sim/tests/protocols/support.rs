@@ -1,7 +1,7 @@
 //! Shorthand for the tests.
 
 use talkaround_core::config::Member;
-use talkaround_sim::{Channel, Event, GroupConfig, Mode, Node, World, group, millis};
+use talkaround_sim::{Channel, EngineEvent, Event, GroupConfig, Mode, Node, World, group, millis};
 
 pub const MODES: [Mode; 2] = [Mode::Mesh, Mode::Controlled];
 
@@ -56,6 +56,24 @@ pub fn answers(world: &World, node: Node) -> Vec<Event> {
         )
     };
     world.events(node).map(|(_, event)| event).filter(is_answer).cloned().collect()
+}
+
+/// How much of `user`'s speech a listening node recorded while it was not muted.
+pub fn played_ms(world: &World, node: Node, user: &str) -> usize {
+    let (mut playing, mut played) = (None, 0);
+    for (_, event) in world.engine_events(node) {
+        match event {
+            EngineEvent::Talker(it) | EngineEvent::TalkerMuteChanged(it) if it.user == user => {
+                playing = (!it.muted).then_some(it.id);
+            }
+            EngineEvent::BurstAudio { burst, samples } if playing == Some(*burst) => {
+                // A piece longer than a frame was not pulled: it is the end of a muted stretch.
+                played += if samples.len() <= 320 { samples.len() } else { 0 };
+            }
+            _ => {}
+        }
+    }
+    played / 16
 }
 
 pub fn queued(position: u32) -> Event {

@@ -47,7 +47,8 @@ fn talker(talker: &Talker, model: &Model, now: Instant) -> (String, Style) {
     let style = if talker.call_type == CallType::Normal { RECEIVING } else { DANGER };
     // After the verb, where no name can imitate it.
     let proof = if talker.is_verified { " · verified" } else { "" };
-    (format!("{urgency}{} is talking{proof}{left}", talker.user), style)
+    let muted = if talker.is_muted { " · muted" } else { "" };
+    (format!("{urgency}{} is talking{proof}{muted}{left}", talker.user), style)
 }
 
 fn urgency(call_type: CallType) -> &'static str {

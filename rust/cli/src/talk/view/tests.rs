@@ -38,6 +38,7 @@ fn crowded(name: &str, count: usize, now: Instant) -> Model {
         burst: 1,
         user: name.into(),
         is_verified: false,
+        is_muted: false,
         call_type: CallType::Normal,
     });
     model.members = names.iter().map(|it| member(it, 255, 255)).collect();
@@ -58,6 +59,7 @@ fn a_listener_sees_the_talker_the_queue_the_members_and_the_link() {
         burst: 1,
         user: "bob".into(),
         is_verified: false,
+        is_muted: false,
         call_type: CallType::Emergency,
     });
     model.cut_offs.push(("bob".into(), now + Duration::from_secs(30)));

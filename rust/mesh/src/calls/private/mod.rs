@@ -143,7 +143,7 @@ impl PrivateCalls {
         }
     }
 
-    pub fn set_reception(&mut self, burst: BurstId, reception: Reception) {
+    pub fn set_reception(&mut self, burst: BurstId, reception: Option<Reception>) {
         if let State::Up { talk, .. } = &mut self.state {
             talk.floor.set_reception(burst, reception);
         }

@@ -44,6 +44,7 @@ data class HandsetState internal constructor(
         when (event) {
             is Event.Talker -> copy(bursts = bursts + event.burst)
             is Event.TalkerUpgraded -> copy(bursts = bursts.map { if (it.id == event.burst.id) event.burst else it })
+            is Event.TalkerMuteChanged -> copy(bursts = bursts.map { if (it.id == event.burst.id) event.burst else it })
             is Event.TalkerEnded -> copy(bursts = bursts.filter { it.id != event.burst.id })
             is Event.Granted if event.group == group -> copy(heardBy = emptyList())
             is Event.HeardBy if event.group == group -> copy(heardBy = event.users)
