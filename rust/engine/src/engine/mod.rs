@@ -274,7 +274,8 @@ impl Engine {
         let groups = self.groups.values().map(|group| group.protocol.deadline());
         let links = self.links.values().map(Link::deadline);
         let voice = [self.presses.front().and_then(Talk::deadline), self.listen.deadline()];
-        earliest(groups.chain(links).chain(voice))
+        let verdicts = self.presses.iter().map(Talk::verdict_at);
+        earliest(groups.chain(links).chain(voice).chain(verdicts))
     }
 
     /// The next event.

@@ -156,14 +156,14 @@ impl Engine {
             Told::Denied { reason }
                 if insists(talk) && matches!(reason, DenyReason::Busy | DenyReason::QueueFull) =>
             {
-                let is_news = talk.is_first_refusal();
+                let is_news = talk.take_verdict();
                 if talk.ask_again(now + RETRY, now).is_ok() {
                     return is_news.then_some(Told::Queued { position: 1 });
                 }
                 self.presses.pop_front();
             }
             Told::Revoked { reason, .. }
-                if insists(talk) && talk.is_held() && !stops_an_emergency(*reason) =>
+                if insists(talk) && talk.has_more_to_say() && !stops_an_emergency(*reason) =>
             {
                 if talk.ask_again(now, now).is_ok() {
                     return Some(Told::QueueReset);
@@ -205,10 +205,15 @@ impl Engine {
                     self.step(group, now, |protocol, _| protocol.end_voice(frames));
                     self.release(group, now);
                 }
-                Some(Need::Waiting) => self.announce(group, Told::Queued { position: 1 }),
+
                 Some(Need::Withdraw) => self.withdraw(0, now),
             }
         }
+        let overdue =
+            self.presses.iter_mut().filter(|talk| talk.verdict_at().is_some_and(|at| at <= now));
+        let waiting: Vec<_> =
+            overdue.filter_map(|talk| talk.take_verdict().then_some(talk.group)).collect();
+        waiting.into_iter().for_each(|group| self.announce(group, Told::Queued { position: 1 }));
         let talking = self.presses.front().filter(|talk| talk.has_floor());
         self.listen.set_talking_on(talking.map(|talk| talk.group));
         self.listen.drain(&mut self.events);

@@ -62,8 +62,7 @@ pub(crate) enum Need {
     /// With the length of the burst.
     Release(u32),
     Withdraw,
-    /// Tell the user that the press waits.
-    Waiting,
+
     Fault(MicrophoneFault),
 }
 
@@ -121,19 +120,30 @@ impl Talk {
         Ok(())
     }
 
-    /// The press is to be taken to its group again at `at`. If it had the floor, a new burst begins.
+    /// The press is to be taken to its group again at `at`. If it had the floor, a new burst begins
+    /// with what was not sent.
     pub fn ask_again(&mut self, at: Instant, now: Instant) -> Result<(), MediaError> {
         let had_floor = std::mem::replace(&mut self.phase, Phase::Behind) == Phase::Talking;
         (self.ask_at, self.owes_go_ahead) = (at, false);
         if had_floor {
-            self.start_again(now)?;
+            let mut sender = self.new_sender(now)?;
+            if let Some(earlier) = self.sender.take() {
+                sender.take_over(earlier, now.since_origin());
+            }
+            self.sender = Some(sender);
+            self.raise(self.call_type, now)?;
         }
         Ok(())
     }
 
     /// Whether the user has yet to be told that the press waits.
-    pub fn is_first_refusal(&mut self) -> bool {
+    pub fn take_verdict(&mut self) -> bool {
         self.verdict_at.take().is_some()
+    }
+
+    /// When the user is to be told that an unanswered emergency waits.
+    pub fn verdict_at(&self) -> Option<Instant> {
+        self.verdict_at
     }
 
     pub fn is_due(&self, now: Instant) -> bool {
@@ -142,6 +152,10 @@ impl Talk {
 
     pub fn is_held(&self) -> bool {
         !self.let_go
+    }
+
+    pub fn has_more_to_say(&self) -> bool {
+        self.is_held() || self.sender.as_ref().is_some_and(Sender::has_backlog)
     }
 
     pub fn has_asked(&self) -> bool {
@@ -240,9 +254,7 @@ impl Talk {
         if self.settling_until.is_some_and(|until| until <= now) {
             self.set_microphone_ready(true, now);
         }
-        if self.verdict_at.take_if(|at| *at <= now).is_some() {
-            return Some(Need::Waiting);
-        }
+
         match self.phase {
             Phase::Queued if self.let_go && !self.is_emergency() => return Some(Need::Withdraw),
             Phase::Asking | Phase::Queued if self.let_go => {
@@ -279,7 +291,7 @@ impl Talk {
     pub fn deadline(&self) -> Option<Instant> {
         match self.phase {
             Phase::Behind => return Some(self.ask_at),
-            Phase::Asking | Phase::Queued => return earliest([self.asking_until, self.verdict_at]),
+            Phase::Asking | Phase::Queued => return self.asking_until,
             _ => {}
         }
         let sender = self.sender.as_ref().filter(|_| self.has_floor())?;

@@ -7,12 +7,14 @@ use crate::{FRAME, FRAME_SAMPLES, duration_of, frames_in};
 
 /// Speech older than this when the floor is granted is too stale to send.
 const MAX_BACKLOG: Duration = Duration::from_secs(2);
-/// The same for speech that must not be lost. It leaves room in the queue for what follows.
+/// Of speech that must not be lost, the first so much is kept. It leaves room for what follows.
 const LONGEST_BACKLOG: Duration = Duration::from_secs(50);
 /// Of each pause in a long backlog, this many frames are kept.
 const KEPT_PAUSE: usize = 12;
 /// A frame with less than this many times the energy of the background is part of a pause.
 const PAUSE_ENERGY: u64 = 4;
+/// A louder frame (-40 dBFS) is never part of one: it may be an alarm, or speech under noise.
+const LOUDEST_PAUSE: u64 = 328 * 328 * FRAME_SAMPLES as u64;
 /// An app may push a recording all at once; this much of it is kept.
 const MAX_QUEUED: usize = 60 * 50;
 /// A shorter wait for audio is more likely a busy processor than a hole in the capture.
@@ -83,8 +85,10 @@ impl Capture {
 
     /// Forgets what is too old to send; the burst then starts that much later.
     pub fn drop_stale(&mut self, now: Duration) {
-        let backlog = if self.keeps_all { LONGEST_BACKLOG } else { MAX_BACKLOG };
-        let stale = frames_in(now.saturating_sub(self.origin + backlog));
+        if self.keeps_all {
+            return self.queue.truncate(frames_in(LONGEST_BACKLOG) as usize);
+        }
+        let stale = frames_in(now.saturating_sub(self.origin + MAX_BACKLOG));
         self.queue.drain(..self.queue.len().min(stale as usize));
         self.origin += FRAME * stale;
         self.pressed += FRAME * stale;
@@ -108,11 +112,21 @@ impl Capture {
         let background = energies.get(energies.len() / 10).copied().unwrap_or(0);
         let mut paused = 0;
         self.queue.retain(|frame| {
-            paused = if energy(frame) <= background * PAUSE_ENERGY { paused + 1 } else { 0 };
+            paused = if energy(frame) <= (background * PAUSE_ENERGY).min(LOUDEST_PAUSE) {
+                paused + 1
+            } else {
+                0
+            };
             paused <= KEPT_PAUSE
         });
-        self.origin += FRAME * (energies.len() - self.queue.len()) as u32;
+        self.origin = now.saturating_sub(FRAME * self.queue.len() as u32);
         self.pressed = now.saturating_sub(MAX_LEAD);
+    }
+
+    /// Begins with the frames that `earlier` had yet to give.
+    pub fn take_over(&mut self, earlier: Self, now: Duration) {
+        let origin = now.saturating_sub(FRAME * earlier.queue.len() as u32);
+        *self = Self { taken: 0, pressed: origin, origin, ..earlier };
     }
 
     /// When the next frame may be taken, if there is one.

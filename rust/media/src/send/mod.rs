@@ -118,6 +118,20 @@ impl Sender {
         self.capture.keeps_all = true;
     }
 
+    /// Whether captured speech has yet to be sent.
+    pub fn has_backlog(&self) -> bool {
+        !self.capture.is_empty()
+    }
+
+    /// Carries on from a burst that was cut short, beginning with what that had not sent.
+    pub fn take_over(&mut self, earlier: Self, now: Duration) {
+        self.capture.take_over(earlier.capture, now);
+        self.phase = match earlier.phase {
+            Phase::Capturing | Phase::Released { .. } => earlier.phase,
+            _ => Phase::Flushing,
+        };
+    }
+
     /// The microphone only became ready now, so its silence so far was no fault.
     pub fn expect_audio(&mut self, now: Duration) {
         self.microphone.excuse_until(now);

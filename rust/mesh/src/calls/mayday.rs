@@ -26,6 +26,8 @@ struct Other {
     heard_at: Instant,
     /// When to tell the user, unless its speech is played first.
     tell_at: Option<Instant>,
+    /// The user has been told, and has not heard it since.
+    is_told: bool,
 }
 
 impl Maydays {
@@ -37,9 +39,12 @@ impl Maydays {
             return;
         }
         let known = self.others.remove(&node).filter(|it| now - it.heard_at < MAYDAY_MEMORY);
-        let tell_at = known.map_or(Some(now + step.timers.mayday_wait()), |it| it.tell_at);
+        let (is_new, is_told) = (known.is_none(), known.as_ref().is_some_and(|it| it.is_told));
+        let waits_again = !is_told && received.message.floor == 0;
+        let wait = (is_new || waits_again).then(|| now + step.timers.mayday_wait());
+        let tell_at = known.and_then(|it| it.tell_at).or(wait);
         make_room(&mut self.others, MAX_MEMBERS, |other| other.heard_at);
-        self.others.insert(node, Other { heard_at: now, tell_at });
+        self.others.insert(node, Other { heard_at: now, tell_at, is_told });
     }
 
     /// Follows every step. `pressed` is this user's press on the group, `burst` its token once it
@@ -55,7 +60,10 @@ impl Maydays {
         self.played.extend(playing.map(|node| (node, now)));
         self.played.retain(|_, at| now - *at < MAYDAY_MEMORY);
         for (node, other) in &mut self.others {
-            if other.tell_at.take_if(|at| *at <= now).is_some() && !self.played.contains_key(node) {
+            let is_played = self.played.contains_key(node);
+            other.is_told &= !is_played;
+            if other.tell_at.take_if(|at| *at <= now).is_some() && !is_played {
+                other.is_told = true;
                 step.emit(Event::EmergencyWaiting { user: step.name(*node) });
             }
         }

@@ -167,6 +167,11 @@ impl Entry {
         }
     }
 
+    /// Whether a radio that gives this name, with or without its proof, may cancel this Raise.
+    pub fn yields_to(&self, user: &str, is_verified: bool) -> bool {
+        self.claimed == user && (is_verified || !self.is_verified)
+    }
+
     /// Whether nobody needs `old` once they have this entry. Every node applies this alike, so
     /// journals that have met the same entries are equal, in whatever order those came.
     pub fn supersedes(&self, old: &Self) -> bool {
@@ -186,8 +191,14 @@ impl Entry {
                 before(old_target, device, raise.first)
             }
             (Some(Kind::Cancellation(_)), Some(Kind::Raise(_)), Some(target)) => {
-                self.user == old.user
-                    && before(Some(old.id), target.device, target.sequence.saturating_add(1))
+                let is_earlier =
+                    target.device == device && before(Some(old.id), device, target.sequence);
+                old.yields_to(&self.claimed, self.is_verified) && (old.id == target || is_earlier)
+            }
+            (Some(Kind::Cancellation(_)), Some(Kind::Cancellation(_)), _)
+                if old.id.device == device && target == old_target =>
+            {
+                old.id < self.id
             }
             (Some(Kind::Cancellation(_)), _, Some(target)) if target.device == device => {
                 old.id != self.id && before(old_target, device, target.sequence.saturating_add(1))

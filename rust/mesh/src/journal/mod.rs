@@ -122,6 +122,11 @@ impl Journal {
         }
     }
 
+    /// Whether this device's entries carry a voucher.
+    pub fn is_verified(&self) -> bool {
+        self.identity.is_some()
+    }
+
     /// Adds an entry of this device's. `kind` is given the entry's own id.
     pub fn write(&mut self, kind: impl FnOnce(EntryId) -> Kind, step: &mut Step) -> Entry {
         let id = EntryId { device: self.device_id, sequence: self.device.next_sequence() };

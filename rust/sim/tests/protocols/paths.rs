@@ -12,7 +12,7 @@ use talkaround_wire::proto::message::Body;
 use crate::support::{MODES, answers, met, press, queued};
 
 fn assert_meets_targets(name: &str, seeds: u64) {
-    let row = PATHS.iter().find(|row| row.name == name).unwrap();
+    let row = PATHS.iter().find(|row| row.name == name).expect("the row exists");
     for &mode in row.modes {
         let run = |seed| {
             (seed, (row.measure)(Trial::new(mode, row.target_channel, row.loss, seed)).samples)

@@ -112,6 +112,17 @@ impl OwnAlert {
             State::Raised(raised) => (raised.raise.id, Vec::new(), true),
             State::Cancelled(before) => (before.id, before.entries, false),
         };
+        self.enter_cancelled(id, entries, was_own, journal, step);
+    }
+
+    fn enter_cancelled(
+        &mut self,
+        id: u32,
+        entries: Vec<Entry>,
+        was_own: bool,
+        journal: &mut Journal,
+        step: &mut Step,
+    ) {
         self.state =
             State::Cancelled(Cancelled { at: step.now, id, entries, was_own, upheld: None });
         self.follow(journal, step);
@@ -134,7 +145,14 @@ impl OwnAlert {
 
     pub fn follow(&mut self, journal: &mut Journal, step: &mut Step) {
         match &mut self.state {
-            State::Unknown => {}
+            // This device's alert was cancelled before it last joined, or it would be raised now.
+            State::Unknown => {
+                let own =
+                    journal.entries.raises().find(|(it, _)| it.id.device == journal.device_id);
+                if let Some(id) = own.map(|(_, raise)| raise.id) {
+                    self.enter_cancelled(id, Vec::new(), true, journal, step);
+                }
+            }
             State::Raised(raised) => {
                 let alert = EntryId { sequence: raised.raise.first, ..raised.entry.id };
                 for entry in journal.entries.iter().filter(|entry| entry.target() == Some(alert)) {
@@ -157,7 +175,7 @@ impl OwnAlert {
                 let is_ended = |entry: &&Entry| {
                     let is_own = entry.id.device == journal.device_id;
                     let is_meant = is_own || !cancelled.was_own || !entry.is_proved;
-                    entry.user == step.me.user
+                    entry.yields_to(&step.me.user, journal.is_verified())
                         && is_meant
                         && entry.age(step.now) >= step.now - cancelled.at
                 };

@@ -35,6 +35,8 @@ struct Standing {
     heard_at: Instant,
     /// Another radio of its name has cancelled it, and its raiser has until then to object.
     contested_until: Option<Instant>,
+    /// The last cancellation about which a released raiser was asked. Its copies draw no more queries.
+    asked_about: Option<(NodeId, u32)>,
     /// A released raiser is asked now and then, in case its cancellation was missed.
     query_at: Option<Instant>,
     /// This user's acknowledgement, and its copies until one is echoed.
@@ -134,6 +136,7 @@ impl StandingAlerts {
                 node: None,
                 heard_at: step.now,
                 contested_until: None,
+                asked_about: None,
                 query_at: None,
                 ack: None,
             }
@@ -179,8 +182,16 @@ impl StandingAlerts {
                 if alert.entry.is_none() {
                     self.released_alert(received, alert, step);
                 }
-                for standing in self.standing.values_mut().filter(|it| it.id == alert.id) {
+                for (raiser, standing) in
+                    self.standing.iter_mut().filter(|(_, it)| it.id == alert.id)
+                {
                     standing.repeated(alert, step);
+                    // No recording echoes this node.
+                    if alert.echoes.contains(&step.me.node.0)
+                        && !std::mem::replace(&mut standing.view.is_proved, true)
+                    {
+                        self.screen.offer(raiser, &standing.view, step);
+                    }
                 }
             }
             Some(Body::AlertCancel(cancel)) => self.released_cancel(received.origin, cancel, step),
@@ -224,7 +235,12 @@ impl StandingAlerts {
             let Some(standing) = self.standing.get_mut(&raiser) else { continue };
             if standing.node == Some(origin) && standing.id == cancel.id {
                 self.end(&raiser, step);
+            } else if standing.asked_about == Some((origin, cancel.id))
+                && step.now - standing.heard_at < RAISER_GONE
+            {
+                is_final &= standing.id != cancel.id;
             } else if standing.node.is_some() {
+                standing.asked_about = Some((origin, cancel.id));
                 let at = step.now + step.jitter(step.timers.alert_query_spread());
                 standing.query_at = earliest([standing.query_at, Some(at)]);
                 if standing.id == cancel.id {
