@@ -8,6 +8,7 @@ mod message;
 mod presence;
 mod private;
 mod scan;
+mod standing_alert;
 
 use std::time::Duration;
 

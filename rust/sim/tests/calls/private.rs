@@ -288,3 +288,26 @@ fn an_emergency_does_not_wait_for_an_unanswered_private_call_or_repeat_its_words
         assert!(!world.saw(a, &Event::Denied { reason: DenyReason::NoCall }), "{world}");
     }
 }
+
+#[test]
+fn the_go_ahead_says_whom_it_reaches_and_peril_goes_to_the_group() {
+    let (mut world, [guest, chief, other]) = crew(1);
+    connect(&mut world, guest, chief);
+    world.run_for(seconds(20));
+    let private = Event::PrivateGrant { user: "n0".into() };
+    speak(&mut world, chief, guest);
+    assert_eq!((count(&world, chief, &private), world.heard(other).len()), (1, 0));
+    world.press_as(chief, CallType::ImminentPeril);
+    world.run_for(seconds(1));
+    assert_eq!((count(&world, chief, &private), world.hearing(other)), (1, vec!["n1"]));
+}
+
+#[test]
+fn a_group_can_forbid_automatic_answers() {
+    let config = talkaround_sim::GroupConfig { auto_answer_private: false, ..group(Mode::Mesh) };
+    let (mut world, [guest, chief]) =
+        linked(World::with_group(1, Channel::Reference, config), pairs(2));
+    world.command(guest, call("n1", false)).unwrap();
+    world.run_for(seconds(2));
+    assert!(world.saw(chief, &ringing("n0")) && !world.saw(chief, &started("n0")), "{world}");
+}
