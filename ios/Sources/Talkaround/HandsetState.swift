@@ -107,7 +107,8 @@ public struct HandsetState: Equatable, Sendable {
     case .nobodyHears(group): heardBy = []
     case .microphoneFailed(group, let fault): microphoneFault = fault
     case .talker(let burst): bursts.append(burst)
-    case .talkerUpgraded(let burst): bursts = bursts.map { $0.id == burst.id ? burst : $0 }
+    case .talkerUpgraded(let burst), .talkerMuteChanged(let burst):
+      bursts = bursts.map { $0.id == burst.id ? burst : $0 }
     case .talkerEnded(let burst, _): bursts.removeAll { $0.id == burst.id }
     case .alert(group, let user, _) where !alerts.contains(user): alerts.append(user)
     case .alertCancelled(group, let user): alerts.removeAll { $0 == user }

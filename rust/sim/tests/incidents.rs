@@ -318,7 +318,7 @@ fn a_recording_reaches_a_restarted_node_under_its_users_name() {
         nodes = [{ name = "a", user = "engine 2" }, "b"]
         steps = [
           { at_s = 3, do = "alert", node = "a" },
-          { at_s = 4, do = "kill", node = "a" },
+          { at_s = 3.9, do = "kill", node = "a" },
           { at_s = 4, do = "restart", node = "b" },
           { at_s = 5, do = "expect", node = "b", alerts = [] },
           { at_s = 5, do = "replay", node = "a", of = "a", from_s = 3, to_s = 4 },

@@ -69,7 +69,7 @@ fn a_cancel_that_its_radio_did_not_send_is_answered_by_the_alert() {
         sender: "a".into(),
     };
     let mut net = Net::new(2, "");
-    net.command(A, Command::Alert(None)).run(1000).forget();
+    net.command(A, Command::Alert(None)).run(1500).forget();
     net.inject(B, &Message::Group { group: "g".into(), body }.encode()).unwrap();
     assert_eq!(net.run(20).sent(), ["b AlertCancelAck", "a Alert", "b AlertAck"]);
     assert_eq!(net.run(60_000).events(B), []);

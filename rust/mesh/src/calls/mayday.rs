@@ -9,7 +9,7 @@ use talkaround_wire::proto::{Mayday, Message};
 
 use crate::context::{Reach, Received, Step, Token};
 use crate::retransmission::Retransmission;
-use crate::timers::{FIRST_MAYDAY, MAYDAY_GAP, MAYDAY_MEMORY};
+use crate::timers::{FIRST_MAYDAY, MAYDAY_GAP, MAYDAY_MEMORY, WAITING_MAYDAY_GAP};
 
 /// Sent even for a press that is stopped at once.
 const FEWEST_COPIES: u32 = 4;
@@ -17,6 +17,8 @@ const FEWEST_COPIES: u32 = 4;
 #[derive(Default)]
 pub(crate) struct Maydays {
     own: Option<Retransmission>,
+    /// The burst of the press. Copies that follow its end still name it, since it does not wait.
+    burst: Option<Token>,
     others: BTreeMap<NodeId, Other>,
     /// When each node's emergency was last being played.
     played: BTreeMap<NodeId, Instant>,
@@ -58,7 +60,7 @@ impl Maydays {
     ) {
         let now = step.now;
         self.played.extend(playing.map(|node| (node, now)));
-        self.played.retain(|_, at| now - *at < MAYDAY_MEMORY);
+        self.played.retain(|_, at| now - *at < step.timers.mayday_wait() * 2);
         for (node, other) in &mut self.others {
             let is_played = self.played.contains_key(node);
             other.is_told &= !is_played;
@@ -72,12 +74,14 @@ impl Maydays {
 
         if pressed == Some(CallType::Emergency) {
             self.own.get_or_insert(Retransmission::starting(now + FIRST_MAYDAY));
+            self.burst = burst;
         } else {
             self.own.take_if(|copies| copies.sent() >= FEWEST_COPIES);
         }
-        if self.own.as_mut().and_then(|it| it.back_off(u32::MAX, MAYDAY_GAP, step)).is_some() {
+        let gap = if self.burst.is_some() { MAYDAY_GAP } else { WAITING_MAYDAY_GAP };
+        if self.own.as_mut().and_then(|it| it.back_off(u32::MAX, gap, step)).is_some() {
             let message = Message {
-                floor: burst.map_or(0, |token| token.0),
+                floor: self.burst.map_or(0, |token| token.0),
                 rank: Rank { call_type: CallType::Emergency, priority: 0 }.to_wire(),
                 flood: step.is_sparse(),
                 body: Some(Body::Mayday(Mayday { user: step.me.user.clone() })),

@@ -274,6 +274,7 @@ impl ControlledFloor {
 
     fn advance(&mut self, step: &mut Step) {
         self.participant.give_way_after_stall(self.bursts.fresh(step.now), step);
+        self.participant.hear_floor(self.bursts.fresh(step.now).next().is_some(), step.now);
         self.membership.advance(step);
         self.follow_membership(step);
         // The controller's own press takes a second round to hear its answer.

@@ -32,6 +32,8 @@ pub(super) struct Participant {
     asking: Retransmission,
     /// When the first Request since the controller's last answer was sent.
     unanswered_since: Option<Instant>,
+    /// Somebody is heard talking.
+    is_floor_heard: bool,
     pub burst: OwnBurst,
     /// Requests, Cancels and Releases, for the controller alone.
     pub requests: Vec<Message>,
@@ -91,6 +93,16 @@ impl Participant {
         if let Some(other) = talkers.find(|it| self.burst.stall_against(*it, step.now).is_some()) {
             let (reason, by) = (RevokeReason::Collision, Some(step.name(other.holder.node)));
             self.end(Event::Revoked { reason, by }, step);
+        }
+    }
+
+    /// A queued emergency asks again when the floor falls silent, in case the controller is gone.
+    pub fn hear_floor(&mut self, is_heard: bool, now: Instant) {
+        let fell_silent = std::mem::replace(&mut self.is_floor_heard, is_heard) && !is_heard;
+        if fell_silent
+            && self.press.is_some_and(|it| it.claim.is_emergency() && it.position.is_some())
+        {
+            self.ask_again(now);
         }
     }
 
@@ -206,8 +218,9 @@ impl Participant {
             self.unanswered_since.get_or_insert(step.now);
             self.requests.push(press.request(call.0, step));
         }
-        if let Some(Press { claim, position: None, .. }) = self.press
+        if let Some(Press { claim, position, .. }) = self.press
             && claim.is_emergency()
+            && (position.is_none() || !self.is_floor_heard)
             && self.burst.claim().is_none()
             && waited >= step.timers.emergency_time_out()
         {

@@ -184,6 +184,7 @@ impl Requester {
         }
         match self.phase {
             Phase::Contending { take_at, .. } if step.is_due(take_at) => Some(Outcome::Take),
+            Phase::Asking(talker) if self.has_waited_in_vain(talker, step) => Some(Outcome::Take),
             _ if step.now < self.time_out => {
                 self.send_request(step);
                 None
@@ -210,6 +211,14 @@ impl Requester {
         let live = strongest(claims.filter(|claim| self.rivals.is_live(claim.holder)));
         let has_waited = step.now - self.began > step.timers.hand_over_slot() * 2;
         live.filter(|_| has_waited).or(bursts.top(step.now))
+    }
+
+    /// An emergency does not wait long for a talker who never answers, and may be a recording.
+    fn has_waited_in_vain(&self, talker: Talker, step: &Step) -> bool {
+        self.press.claim.is_emergency()
+            && talker.is_heard
+            && !self.rivals.is_live(talker.claim.holder)
+            && step.now - self.began >= step.timers.emergency_patience()
     }
 
     fn answered(&mut self, at: Instant) {

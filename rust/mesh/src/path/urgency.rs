@@ -55,9 +55,13 @@ impl Urgency {
             Some(Body::Receipt(_) | Body::AlertQuery(_) | Body::Doubt(_) | Body::Goodbye(_)) => {
                 (5, Flow::CallControl)
             }
-            Some(Body::Data(_) | Body::Presence(_) | Body::Census(_) | Body::RollCall(_)) => {
-                (6, Flow::CallControl)
-            }
+            Some(
+                Body::Data(_)
+                | Body::Presence(_)
+                | Body::Census(_)
+                | Body::RollCall(_)
+                | Body::NameRefused(_),
+            ) => (6, Flow::CallControl),
             _ => (7, Flow::CallControl),
         };
         Self { priority, flow }

@@ -54,18 +54,27 @@ fn decide(
 ) -> Duty {
     // Where every link is poor, more transmissions would only make them poorer.
     let mut percents: Vec<_> = neighbours.iter().map(|(_, n)| n.inbound_percent()).collect();
-    percents.sort_unstable();
-    let median = percents.get(percents.len() / 2).copied().unwrap_or(100);
+    let middle = percents.len() / 2;
+    let median = if percents.is_empty() { 100 } else { *percents.select_nth_unstable(middle).1 };
     let good = GOOD_PERCENT.min(median.saturating_sub(25));
 
-    let reaches = |from: NodeId, to: NodeId, receiver: &Neighbour| {
-        let measured_back = || neighbours.get(from)?.reach(to);
-        receiver.reach(from).or_else(measured_back).is_some_and(|percent| percent >= good)
+    let reach_of = |from: NodeId| {
+        let sender = neighbours.get(from);
+        move |to: NodeId, receiver: &Neighbour| {
+            receiver
+                .reach(from)
+                .or_else(|| sender?.reach(to))
+                .is_some_and(|percent| percent >= good)
+        }
     };
+    let previous_reaches = reach_of(previous);
     let unreached_by_previous: Vec<_> = neighbours
         .iter()
-        .filter(|(node, n)| *node != previous && n.hears_me(now) && !reaches(previous, *node, n))
+        .filter(|(node, n)| *node != previous && n.hears_me(now) && !previous_reaches(*node, n))
         .collect();
+    if unreached_by_previous.is_empty() {
+        return Duty::default();
+    }
 
     let mut unreached = unreached_by_previous.clone();
     let mut candidates: Vec<_> = neighbours
@@ -74,10 +83,10 @@ fn decide(
         .collect();
     let mut chain = vec![previous];
     while let Some(relay) = chain.pop().filter(|_| !unreached.is_empty()) {
-        unreached.retain(|(node, n)| !reaches(relay, *node, n));
-        chain.extend(
-            candidates.extract_if(.., |(node, n)| reaches(relay, *node, n)).map(|(node, _)| node),
-        );
+        let reaches = reach_of(relay);
+        unreached.retain(|(node, n)| !reaches(*node, n));
+        chain
+            .extend(candidates.extract_if(.., |(node, n)| reaches(*node, n)).map(|(node, _)| node));
     }
     if unreached.is_empty() {
         return Duty::default();

@@ -21,9 +21,11 @@ use origins::Origins;
 use provider::Provider;
 use seeker::Seeker;
 use streams::Streams;
-use talkaround_core::{Dropped, Flow, Instant, LinkId, NodeId, RelayRole, earliest};
+use talkaround_core::{
+    CallType, Dropped, Flow, Instant, LinkId, NodeId, Rank, RelayRole, earliest,
+};
 use talkaround_wire::Protobuf;
-use talkaround_wire::frame::{Frame, Scope};
+use talkaround_wire::frame::{Frame, MAX_HOPS, Scope};
 use talkaround_wire::proto::message::Body;
 use talkaround_wire::proto::{self, Message, call, relay};
 pub(crate) use uplink::Admission;
@@ -184,7 +186,7 @@ impl Network {
     fn is_new(&mut self, hop: Hop, frame: &Frame, step: &mut Step) -> bool {
         match frame.scope {
             Scope::Neighbours => true,
-            _ if frame.hops >= self.hop_limit(step) => false,
+            _ if is_spent(frame, self.hop_limit(step)) => false,
             Scope::Controller { via } if via != step.me.node => false,
             // What the controller forwards for this node may still have to pass through it.
             scope if frame.origin == step.me.node && scope != Scope::Group => false,
@@ -319,7 +321,8 @@ impl Network {
             } else {
                 self.hop_limit(step)
             };
-            if self.paths.role == RelayRole::Declined && !is_controller || frame.hops >= limit {
+
+            if self.paths.role == RelayRole::Declined && !is_controller || is_spent(&frame, limit) {
                 return None;
             }
         }
@@ -373,4 +376,17 @@ impl Network {
             repair::deadline(&self.streams),
         ])
     }
+}
+
+/// Whether `frame` has crossed `limit` links. The backbone is not always the shortest way, so an
+/// emergency that is relayed at all may go a little further.
+fn is_spent(frame: &Frame, limit: u8) -> bool {
+    const DETOUR_HOPS: u8 = 2;
+    let is_emergency = |it: Message| Rank::from_wire(it.rank).call_type == CallType::Emergency;
+    let may_detour = || {
+        limit > 1
+            && frame.hops < (limit + DETOUR_HOPS).min(MAX_HOPS)
+            && Message::decode(&*frame.message).is_ok_and(is_emergency)
+    };
+    frame.hops >= limit && !may_detour()
 }

@@ -143,6 +143,8 @@ scaled! { |pace, link, path, neighbours|
 
     /// An emergency goes ahead without a controller that has not answered by now.
     emergency_time_out() = path * 2 + pace * 16;
+    /// In `mesh` mode, it waits this long for an equal talker who does not answer.
+    emergency_patience() = path * 6 + pace * 48;
 
     // The journal
 
@@ -356,6 +358,8 @@ pub const RAISER_GONE: Duration = millis(60_000);
 /// The air is left to the Requests for this long.
 pub const FIRST_MAYDAY: Duration = millis(40);
 pub const MAYDAY_GAP: Duration = millis(1000);
+/// Until the press has the floor, nothing else tells of it.
+pub const WAITING_MAYDAY_GAP: Duration = millis(200);
 /// Announcements that are further apart than this are of two presses.
 pub const MAYDAY_MEMORY: Duration = millis(3000);
 /// Between messages that tell one node that its name is refused.

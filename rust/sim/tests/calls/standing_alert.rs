@@ -196,7 +196,9 @@ fn it_and_its_acknowledgement_come_up_from_a_basement_within_two_seconds() {
 
 #[test]
 fn without_a_position_fix_it_goes_with_no_place() {
-    for (mode, degrees) in [Mode::Mesh, Mode::Mcptt].into_iter().flat_map(|it| [(it, 0.0), (it, f64::NAN)]) {
+    for (mode, degrees) in
+        [Mode::Mesh, Mode::Mcptt].into_iter().flat_map(|it| [(it, 0.0), (it, f64::NAN)])
+    {
         let (mut world, [ff, chief]) =
             linked(World::with_group(1, Channel::Reference, group(mode)), pairs(2));
         let nowhere = Location { latitude: degrees, longitude: degrees, altitude_m: None };

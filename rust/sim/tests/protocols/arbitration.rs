@@ -195,8 +195,11 @@ fn receivers_enforce_the_rights_that_a_rogue_has_edited_out_of_its_file() {
         assert_eq!(world.talkers(), [a], "{world}");
         world.release(loud);
         release(&mut world, a, 500);
+        world.run_for(millis(1500));
         press(&mut world, mute, 1000);
-        assert_eq!(world.heard(listener), ["a"], "{world}");
+        assert_eq!(world.heard(listener), ["a", "loud"], "{world}");
+        let (waited, _) = world.bursts(listener)[1];
+        assert_eq!(waited.call_type, CallType::Normal, "it had its turn as routine speech");
     }
 }
 

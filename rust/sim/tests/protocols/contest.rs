@@ -23,7 +23,9 @@ fn with_no_answer_the_requester_takes_the_floor_when_its_repeats_run_out() {
     world.press(a);
     assert_eq!(world.run_until(millis(200), |world| world.is_talking(a)), Some(millis(50)));
     release(&mut world, a, 500);
-    assert_eq!((count(&world, None, "Request"), count(&world, None, "Release")), (6, 4));
+    // The gaps are jittered, so a seventh Request, due at 50 ms, may just come before the time-out.
+    assert!((6..=7).contains(&count(&world, None, "Request")), "{world}");
+    assert_eq!(count(&world, None, "Release"), 4);
 }
 
 #[test]

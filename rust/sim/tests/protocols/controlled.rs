@@ -71,13 +71,14 @@ fn the_caller_forwards_each_talkers_voice_within_the_byte_budget() {
     let nodes @ [caller, _, _, talker, behind] = world.add_all(["a", "b", "c", "d", "e"]);
     world.set_chain(&nodes);
     command(&mut world, caller, CALL, 2000);
-    world.press_as(talker, CallType::Emergency);
+    // An emergency's voice would go straight to the group.
+    world.press_as(talker, CallType::ImminentPeril);
     world.run_for(millis(4000));
     release(&mut world, talker, 1000);
     let (burst, stats) = world.bursts(behind)[0];
     assert_eq!(
         (&*burst.user, burst.call_type, stats.concealed),
-        ("d", CallType::Emergency, 0),
+        ("d", CallType::ImminentPeril, 0),
         "{world}"
     );
     let voice = || world.sent().filter(|packet| packet.flow == Flow::Voice);

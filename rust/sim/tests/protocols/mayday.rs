@@ -39,7 +39,7 @@ fn it_outlasts_its_controller_hanging_up_or_dying() {
         if dies {
             world.kill(chief);
         } else {
-            world.command(chief, Command::Hangup).unwrap();
+            world.command(chief, Command::HangUp).unwrap();
         }
         (0..8).for_each(|_| assert_is_played(&mut world, ff, mate));
     }
@@ -124,5 +124,32 @@ fn the_field_cases_pass_where_they_are_at_hand() {
                 assert!(outcome.passed(), "{}\n{}", path.display(), outcome.to_text());
             }
         }
+    }
+}
+
+#[test]
+fn it_may_cross_two_links_more_than_other_speech() {
+    let config = changed(Mode::Mesh, |it| it.max_hops = 2);
+    let mut world = World::with_group(1, talkaround_sim::Channel::Reference, config);
+    let chain = world.add_many(6);
+    world.set_chain(&chain);
+    world.run_for(millis(5000));
+    let reached = |world: &World| chain.iter().filter(|it| !world.hearing(**it).is_empty()).count();
+    press(&mut world, chain[0], 1000);
+    assert_eq!(reached(&world), 2);
+    mayday(&mut world, chain[0], 1000);
+    assert_eq!(reached(&world), 4);
+}
+
+#[test]
+fn once_queued_it_goes_ahead_when_a_talking_controller_dies() {
+    for seed in SEEDS {
+        let (mut world, [chief, ff, mate]) = met(seed, group(Mode::Controlled), ["a", "b", "c"]);
+        mayday(&mut world, chief, 1000);
+        mayday(&mut world, ff, 500);
+        world.kill(chief);
+        assert!(world.run_until(millis(800), |world| world.is_talking(ff)).is_some(), "{world}");
+        world.run_for(millis(200));
+        assert_is_played(&mut world, ff, mate);
     }
 }

@@ -147,7 +147,7 @@ fn a_controller_forwards_fields_that_it_does_not_know() {
     let [controller, talker] = world.add_all(["controller", "talker"]);
     world.command(controller, talkaround_sim::Command::Call { broadcast: false }).unwrap();
     world.run_for(seconds(2));
-    world.press_as(talker, CallType::Emergency);
+    world.press_as(talker, CallType::ImminentPeril);
     world.run_for(millis(500));
 
     let voice = world.sent().filter(|it| it.node == talker && it.kind() == "Voice").last().unwrap();
@@ -157,5 +157,5 @@ fn a_controller_forwards_fields_that_it_does_not_know() {
     Forger::posing_as(frame.origin, &config).send_frame(&mut world, controller, &frame);
     let forwarded = world.sent().last().unwrap().content().unwrap();
     assert!(forwarded.frame.message.starts_with(&frame.message), "{forwarded:?}");
-    assert_eq!((forwarded.frame.hops, forwarded.message.rank), (1, 512));
+    assert_eq!((forwarded.frame.hops, forwarded.message.rank), (1, 256));
 }

@@ -289,7 +289,14 @@ impl Case<'_> {
             let is_bound = |at: Duration| {
                 !self.rests_on_raiser(at) || self.reaches(member, at.saturating_sub(SETTLED), at)
             };
-            let wrong = self.cancellations(member).find(|&at| knows(at) && is_bound(at));
+            // A thawed radio reads an earlier alert's end and this one's start in one instant.
+            let is_catching_up = |at: Duration| {
+                let last = screen.iter().rfind(|(shown_at, _)| *shown_at == at);
+                showings.first() == Some(&at) && last.is_some_and(|(_, shown)| shown.is_some())
+            };
+            let wrong = self
+                .cancellations(member)
+                .find(|&at| knows(at) && is_bound(at) && !is_catching_up(at));
             let fault = wrong.map(|at| {
                 let kind = match alert.disputed.is_some_and(|disputed| disputed <= at) {
                     true => "ended by a namesake",
