@@ -29,6 +29,8 @@ pub(super) struct FloorState {
 #[derive(Default)]
 pub(super) struct Participant {
     press: Option<Press>,
+    /// The press began at a lower rank.
+    was_raised: bool,
     asking: Retransmission,
     /// When the first Request since the controller's last answer was sent.
     unanswered_since: Option<Instant>,
@@ -46,6 +48,7 @@ impl Participant {
 
     pub fn press(&mut self, rank: Rank, step: &mut Step) {
         let is_raised = self.press.is_none_or(|press| rank > press.claim.rank);
+        self.was_raised = self.press.is_some() && (is_raised || self.was_raised);
         let press = self.press.get_or_insert_with(|| Press::new(rank, step));
         if is_raised {
             press.claim.rank = rank;
@@ -146,8 +149,8 @@ impl Participant {
             }
             return;
         };
-        // A controller that lists the press at a lower call type has missed the raise, or bars it.
-        let is_outdated = listed.call_type < claim.rank.call_type;
+        // A controller that lists the press at a lower call type bars it, or has missed the raise.
+        let is_outdated = self.was_raised && listed.call_type < claim.rank.call_type;
         if !is_outdated || self.unanswered_for(step.now) > step.timers.hand_over_slot() {
             self.ask_again(step.now + LISTING_LIFETIME);
         }

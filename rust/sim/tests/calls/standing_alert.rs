@@ -149,8 +149,8 @@ fn a_lost_phones_alert_is_ended_by_its_users_new_key() {
     expect(&mut world, chief, &shown("ff (unverified)", None), 3000);
     world.start(spare);
     world.run_for(seconds(30));
-    give(&mut world, spare, Command::CancelAlert);
-    assert!(world.saw(chief, &cancelled("ff (unverified)")), "{world}");
+    world.command(spare, Command::CancelAlert).unwrap();
+    expect(&mut world, chief, &cancelled("ff (unverified)"), 4500);
 }
 
 #[test]
