@@ -124,7 +124,7 @@ def compare(file: Path, lines: set[str], *, add: bool) -> list[str]:
     recorded = set(file.read_text().splitlines())
     broken = [f"{file.name}: breaks {old}" for old in sorted(recorded) if not is_kept(old, lines)]
     if add and not broken:
-        file.write_text("".join(f"{line}\n" for line in sorted(lines)))
+        file.write_text("".join(f"{line}\n" for line in sorted(recorded | lines)))
         return []
     return broken + [f"{file.name}: adds {new}" for new in sorted(lines - recorded)]
 
