@@ -186,7 +186,10 @@ impl Alerts {
                 step.config.mcptt.organization.as_ref().unwrap_or(&step.config.id).clone();
             let location = self.own.as_ref().and_then(|own| own.location).map(write_location);
             step.send(Group::Alert { originator: step.me.into(), organization, location });
-            self.timers.start(TFE2, step);
+            // Or two hidden radios that raised theirs together would collide at every repeat.
+            let gap =
+                TFE2.duration(step.config).map(|gap| gap.mul_f64(1.0 - step.fraction() / 50.0));
+            gap.into_iter().for_each(|gap| self.timers.start_at(TFE2, step.now + gap));
         } else {
             signal(AlertSignal::Cancel, step.me, step);
         }

@@ -95,9 +95,10 @@ impl Capture {
     }
 
     /// A backlog that is too long to send at once goes at the pace of speech, so all that follows
-    /// is late by its length. Its pauses are therefore cut short.
-    pub fn pace_backlog(&mut self, now: Duration) {
-        if !self.keeps_all || now.saturating_sub(self.origin) <= MAX_BACKLOG {
+    /// is late by its length. Its pauses are therefore cut short. One that `is_whole` is paced too,
+    /// or the floor would be released before any of it was played.
+    pub fn pace_backlog(&mut self, is_whole: bool, now: Duration) {
+        if !self.keeps_all || !is_whole && now.saturating_sub(self.origin) <= MAX_BACKLOG {
             return;
         }
         let energy = |frame: &Captured| -> u64 {

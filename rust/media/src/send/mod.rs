@@ -143,7 +143,7 @@ impl Sender {
             if self.phase == Phase::Capturing {
                 self.capture.drop_stale(now);
             }
-            self.capture.pace_backlog(now);
+            self.capture.pace_backlog(self.phase != Phase::Capturing, now);
             self.last_sent = Some(now);
         }
     }

@@ -142,7 +142,7 @@ scaled! { |pace, link, path, neighbours|
     end_answer_spread() = pace * (neighbours + 1);
 
     /// An emergency goes ahead without a controller that has not answered by now.
-    emergency_time_out() = path * 2 + pace * 16;
+    emergency_time_out() = (path * 2 + pace * 16).min(millis(500));
     /// In `mesh` mode, it waits this long for an equal talker who does not answer.
     emergency_patience() = path * 6 + pace * 48;
 
@@ -158,7 +158,7 @@ scaled! { |pace, link, path, neighbours|
     /// How long an alert that another radio has cancelled waits for its raiser to object.
     objection_time_out() = millis(4000) + path * 4;
     /// An announced emergency that is not being played by now is shown as waiting.
-    mayday_wait() = millis(250) + path;
+    mayday_wait() = millis(250) + path.min(millis(150));
 
     // Calls, alerts, messages and presence
 

@@ -68,7 +68,8 @@ impl World {
         self.share_within(talker, listener, (began, length), IN_TIME)
     }
 
-    /// The same, of the frames that came at most `lateness` after their capture.
+    /// The same, of the frames that came at most `lateness` after their capture. An emergency that
+    /// waited is timed from its grant, so its frames may come as much early.
     pub fn share_within(
         &self,
         talker: Node,
@@ -82,7 +83,7 @@ impl World {
         let in_time = later.take_while(|a| a.at <= began + length + lateness).filter(|arrival| {
             let captured = began + FRAME * arrival.frame;
             arrival.frame < frames
-                && (captured..=captured + lateness).contains(&arrival.at)
+                && arrival.at.abs_diff(captured) <= lateness
                 && self.talker_of(listener, arrival) == Some(self.user(talker))
         });
         let in_time: BTreeSet<_> = in_time.map(|arrival| arrival.frame).collect();

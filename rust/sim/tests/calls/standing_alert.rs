@@ -206,3 +206,24 @@ fn without_a_position_fix_it_goes_with_no_place() {
         assert!(world.saw(chief, &shown("n0", None)), "{world}");
     }
 }
+
+#[test]
+fn its_place_is_shown_again_when_a_namesake_who_was_frozen_cancels_their_own() {
+    let mut world = World::new(1, Channel::Reference);
+    let nodes @ [one, chief, two] =
+        world.add_all([named("one", "pump"), "chief".into(), named("two", "pump")]);
+    world.set_chain(&nodes);
+    world.run_for(seconds(4));
+    world.freeze(two);
+    world.command(one, Command::Alert(Some(REAL))).unwrap();
+    world.run_for(millis(400));
+    give(&mut world, two, Command::Alert(Some(DRILL)));
+    world.command(two, Command::CancelAlert).unwrap();
+    world.thaw(two);
+    world.run_for(seconds(6));
+    let place = world.latest(chief, |event| match event {
+        Event::Alert { location, .. } => Some(*location),
+        _ => None,
+    });
+    assert_eq!(place, Some(Some(REAL)), "{world}");
+}

@@ -153,3 +153,22 @@ fn once_queued_it_goes_ahead_when_a_talking_controller_dies() {
         assert_is_played(&mut world, ff, mate);
     }
 }
+
+#[test]
+fn a_short_one_that_waited_is_played_whole() {
+    for (config, seed) in
+        each_mode(|_| ()).into_iter().flat_map(|it| (0..10).map(move |seed| (it.clone(), seed)))
+    {
+        let (mut world, [chief, first, mate]) = met(seed, config, ["chief", "first", "mate"]);
+        press(&mut world, chief, 300);
+        release(&mut world, chief, 500);
+        mayday(&mut world, first, 500);
+        mayday(&mut world, chief, 1000);
+        release(&mut world, chief, 500);
+        let since = world.now();
+        release(&mut world, first, 2000);
+        for listener in [first, mate] {
+            assert!(frames(&world, chief, listener, since) >= 48, "{}", world.dump(since));
+        }
+    }
+}

@@ -51,6 +51,10 @@ impl Screen {
         step.emit(Event::Alert { user: view.user.clone(), location: view.location });
     }
 
+    pub fn shows(&self, user: &str) -> bool {
+        self.0.contains_key(user)
+    }
+
     /// Takes `raiser`'s alert off the screen. Returns whether it was the one shown.
     pub fn remove(&mut self, raiser: &Raiser, user: &str) -> bool {
         self.0.get(user).is_some_and(|(shown, _)| shown == raiser) && self.0.remove(user).is_some()

@@ -141,7 +141,12 @@ impl StandingAlerts {
                 ack: None,
             }
         });
-        if view.edition > standing.view.edition || view.is_proved && !standing.view.is_proved {
+        // The namesake's alert that was shown may have ended while this one was contested.
+        let is_upheld = standing.contested_until.is_some() && !self.screen.shows(&view.user);
+        if is_upheld
+            || view.edition > standing.view.edition
+            || view.is_proved && !standing.view.is_proved
+        {
             self.screen.offer(&raiser, &view, step);
             standing.view = view;
         }
