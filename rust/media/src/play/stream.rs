@@ -26,6 +26,8 @@ const MAX_REPEATED: u32 = 15;
 const MIN_REWIND: u32 = 4;
 /// Muted speech is decoded this many frames behind the newest, so that stragglers are in it.
 const UNPLAYED_LAG: u32 = 25;
+/// A burst that is muted only this long, as when it overtakes the last one's end, loses nothing.
+const HAND_OVER: Micros = 200 * MS;
 
 const SILENCE: Contents = Contents { frames: 1, silent: true, repairs_previous: false };
 
@@ -71,6 +73,8 @@ pub(super) struct Stream {
     /// A copy has stood in for a frame.
     needed_a_copy: bool,
     audible: bool,
+    opened: Micros,
+
     /// From being muted until playout starts again.
     unplayed: Option<Unplayed>,
     /// Decoded, and taken up to `taken`.
@@ -95,6 +99,7 @@ impl Stream {
             missed_some: false,
             needed_a_copy: false,
             audible: true,
+            opened: micros(first_pull),
             unplayed: None,
             ready: Vec::new(),
             taken: 0,
@@ -216,6 +221,9 @@ impl Stream {
     /// Appends up to `wanted` samples: none before playout starts, fewer at the end.
     pub fn pull(&mut self, wanted: usize, now: Duration, out: &mut Vec<i16>) {
         let time = micros(now);
+        if self.unplayed.is_some() && self.resume_from == 0 && time - self.opened < HAND_OVER {
+            self.missed_some = false;
+        }
         if time - self.pulled > STALE {
             self.miss_some();
         }

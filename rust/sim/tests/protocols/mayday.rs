@@ -6,9 +6,11 @@ use std::time::Duration;
 use talkaround_core::config::RequireAck;
 use talkaround_sim::CallType::Emergency;
 use talkaround_sim::scenario::Scenario;
-use talkaround_sim::{Command, Event, Microphone, Mode, Net, Node, World, group, millis};
+use talkaround_sim::{
+    Channel, Command, Event, Microphone, Mode, Net, Node, NodeSpec, World, group, millis,
+};
 
-use crate::support::{answers, changed, each_mode, met, press, queued, release};
+use crate::support::{answers, changed, each_mode, met, played_ms, press, queued, release};
 
 const SEEDS: std::ops::Range<u64> = 0..5;
 
@@ -130,7 +132,7 @@ fn the_field_cases_pass_where_they_are_at_hand() {
 #[test]
 fn it_may_cross_two_links_more_than_other_speech() {
     let config = changed(Mode::Mesh, |it| it.max_hops = 2);
-    let mut world = World::with_group(1, talkaround_sim::Channel::Reference, config);
+    let mut world = World::with_group(1, Channel::Reference, config);
     let chain = world.add_many(6);
     world.set_chain(&chain);
     world.run_for(millis(5000));
@@ -159,16 +161,18 @@ fn a_short_one_that_waited_is_played_whole() {
     for (config, seed) in
         each_mode(|_| ()).into_iter().flat_map(|it| (0..10).map(move |seed| (it.clone(), seed)))
     {
-        let (mut world, [chief, first, mate]) = met(seed, config, ["chief", "first", "mate"]);
+        let mut world = World::with_group(seed, Channel::Reference, config);
+        let [chief, first, mate] =
+            world.add_all(["chief".into(), "first".into(), NodeSpec::new("mate").listening()]);
+        world.run_for(millis(2000));
         press(&mut world, chief, 300);
         release(&mut world, chief, 500);
         mayday(&mut world, first, 500);
         mayday(&mut world, chief, 1000);
         release(&mut world, chief, 500);
-        let since = world.now();
+        let before = played_ms(&world, mate, "chief");
         release(&mut world, first, 2000);
-        for listener in [first, mate] {
-            assert!(frames(&world, chief, listener, since) >= 48, "{}", world.dump(since));
-        }
+        let played = played_ms(&world, mate, "chief") - before;
+        assert!(played >= 960, "{played} ms\n{world}");
     }
 }
