@@ -14,6 +14,8 @@ use crate::timers::Timers;
 
 /// A cancelled alert is shown this much longer, for a namesake of its sender to stand by theirs.
 const GRACE: Duration = millis(500);
+/// One whose place has changed may be two namesakes', so two of the other's repeats are awaited.
+const LONG_GRACE: Duration = millis(2200);
 /// The least time between alerts that others' messages draw.
 const RESEND_GAP: Duration = millis(100);
 /// An alert or a cancel that cannot wait for TFE2 is sent this many times, so far apart.
@@ -29,6 +31,7 @@ struct Listed {
     location: Option<Location>,
     /// It is in its [`GRACE`].
     cancelled: bool,
+    has_moved: bool,
     timers: Timers,
 }
 
@@ -119,9 +122,10 @@ impl Alerts {
         if before.is_none_or(|listed| listed.location != location) {
             step.tell(Event::Alert { user: user.into(), location });
         }
+        let has_moved = before.is_some_and(|it| it.has_moved || it.location != location);
         let mut timers = Timers::default();
         timers.start(TFE1, step);
-        self.listed.insert(user.into(), Listed { location, cancelled: false, timers });
+        self.listed.insert(user.into(), Listed { location, cancelled: false, has_moved, timers });
     }
 
     pub fn receive_signal(
@@ -147,7 +151,8 @@ impl Alerts {
             (AlertSignal::Cancel, _) => {
                 if let Some(listed) = self.listed.get_mut(originator).filter(|it| !it.cancelled) {
                     listed.cancelled = true;
-                    listed.timers.start_at(TFE1, step.now + GRACE);
+                    let grace = if listed.has_moved { LONG_GRACE } else { GRACE };
+                    listed.timers.start_at(TFE1, step.now + grace);
                     signal(AlertSignal::CancelAck, originator, step);
                 }
             }
